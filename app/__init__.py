@@ -1,0 +1,1 @@
+"""The instrument without its window: setups, the engine and the commands."""

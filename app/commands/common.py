@@ -1,0 +1,106 @@
+"""What the commands share: the options that build a setup, exit statuses and progress."""
+
+import argparse
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from app.errors import UsageError
+from app.quantities import parse_number
+from app.setup import Setup
+from app.setup_files import DEFAULT_PRESET, load_preset, read_values
+
+
+class Status(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+
+
+@dataclass(frozen=True)
+class Command:
+    help: str
+    run: Callable[[argparse.Namespace], int]
+    add_arguments: Callable[[argparse.ArgumentParser], None] = lambda parser: None
+
+
+def positive_number(text: str) -> float:
+    try:
+        value = parse_number(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if not 0 < value < 1e18:
+        raise argparse.ArgumentTypeError(f"{text} must be above 0 and below 1e18")
+    return value
+
+
+def positive_count(text: str) -> int:
+    value = positive_number(text)
+    if value != math.floor(value):
+        raise argparse.ArgumentTypeError(f"{text} must be a whole number")
+    return int(value)
+
+
+def add_setup_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("setup, applied in this order").add_argument
+    add("--preset", metavar="NAME", default=DEFAULT_PRESET, help="default: %(default)s")
+    add("--setup", metavar="FILE.toml", type=Path, help="a saved setup")
+    add("--input", metavar="RECORDING", help="play a raw cf32 file instead of simulating")
+    add("--set", metavar="KEY=VALUE", action="append", default=[], help="see `modemscope keys`")
+    add("--seed", metavar="N", help="of the simulated noise")
+
+
+def setup_from(arguments: argparse.Namespace) -> Setup:
+    """Values are checked against each other only once all are in, so their order is free."""
+    values: dict[str, Any] = read_values(arguments.setup) if arguments.setup else {}
+    if arguments.input is not None:
+        values |= {"source.kind": "recording", "input.path": arguments.input}
+    for assignment in arguments.set:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise UsageError(f"--set {assignment} has no value. Write --set KEY=VALUE.")
+        values.pop(name.strip(), None)  # So that it moves to the end, where it wins.
+        values[name.strip()] = value
+    if arguments.seed is not None:
+        values["channel.seed"] = arguments.seed
+    if values.get("input.path"):
+        values.setdefault("source.kind", "recording")
+    return load_preset(arguments.preset).with_values(values)
+
+
+def warn(message: str) -> None:
+    print(f"modemscope: {message}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal. It yields the setter of the share done."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(title, total=None)
+        yield lambda share: progress.update(task, completed=share, total=1)
+
+
+@contextmanager
+def stop_requests() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into an event, so that a run can end in good order."""
+    requested = threading.Event()
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    earlier = [signal.signal(number, lambda *_: requested.set()) for number in numbers]
+    try:
+        yield requested
+    finally:
+        for number, handler in zip(numbers, earlier, strict=True):
+            signal.signal(number, handler)

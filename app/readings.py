@@ -1,0 +1,64 @@
+"""A result in words and units, the same for the terminal and for the window."""
+
+from app.quantities import split_prefix
+from app.result import Result
+
+ABSENT = "–"
+
+
+def count_text(count: int | None) -> str:
+    return ABSENT if count is None else f"{count:,}".replace(",", " ")
+
+
+def rate_text(rate: float | None) -> str:
+    if rate is None:
+        return ABSENT
+    return f"{rate:.2e}" if rate else "0"
+
+
+def ber_text(result: Result) -> str:
+    """With no errors a BER is known only as an upper bound."""
+    if result.ber == 0:
+        return f"<{result.ber_high:.1e}"
+    return rate_text(result.ber)
+
+
+def interval_text(result: Result) -> str:
+    if result.ber is None:
+        return ABSENT
+    return f"{rate_text(result.ber_low)} … {rate_text(result.ber_high)}"
+
+
+def number_text(value: float | None, layout: str, unit: str) -> str:
+    return ABSENT if value is None else f"{value:{layout}} {unit}"
+
+
+def frequency_text(hertz: float | None) -> str:
+    if hertz is None:
+        return ABSENT
+    value, prefix = split_prefix(hertz)
+    return f"{value:+.{3 if prefix else 1}f} {prefix}Hz"
+
+
+def readings(result: Result) -> dict[str, str]:
+    """Every figure by its label."""
+    return {
+        "Symbols": count_text(result.symbols),
+        "Bits": count_text(result.bits),
+        "Bit errors": count_text(result.bit_errors),
+        "BER": ber_text(result),
+        "95 % interval": interval_text(result),
+        "Theory": rate_text(result.theory_ber),
+        "SER": rate_text(result.ser),
+        "Frames": count_text(result.frames),
+        "Frame errors": count_text(result.frame_errors),
+        "Frames lost": count_text(result.frames_lost),
+        "MER": number_text(result.mer_db, ".2f", "dB"),
+        "MER against": result.mer_reference or ABSENT,
+        "EVM, of rms": number_text(result.evm_rms_percent, ".2f", "%"),
+        "CFO": frequency_text(result.cfo_hz),
+        "SCO": number_text(result.sco_ppm, "+.2f", "ppm"),
+        "Lock losses": count_text(result.lock_losses),
+        "Gaps": count_text(result.gaps),
+        "Speed": number_text(result.realtime_factor, ".2f", "× real time"),
+    }

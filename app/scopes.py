@@ -1,0 +1,118 @@
+"""Reduces a running chain to traces, so that drawing costs the same at any symbol rate."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from app.chain import Chain
+from app.snapshot import ConstellationTrace, ConvergenceTrace, Traces, TrendTrace
+from dsp.links.status import Probes
+from dsp.measure.density import DensityImage, Phosphor
+from dsp.measure.spectrum import SpectrumAnalyser
+from hardware.source import Block
+
+_IMAGE_PIXELS = 320
+_CURVE_POINTS = 1000
+_TREND_INTERVAL_S = 0.25
+_TREND_POINTS = 240
+_WAITING = "Waiting for samples."
+
+
+class Scopes:
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+        self._display = chain.setup.display
+        grid = chain.receiver.constellation
+        edge = (grid.columns - 1) / 2 * grid.spacing
+        # Room for the outer ring to spin, and for the overshoot between symbols.
+        self._constellation = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(1.12 * grid.peak, 1.6))
+        self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(2 * edge, 1.8))
+        self._spectrum = self._new_spectrum()
+        self.clear()
+
+    def _new_spectrum(self) -> SpectrumAnalyser:
+        display, sample_rate = self._display, self._chain.source.sample_rate
+        return SpectrumAnalyser(sample_rate, display.spectrum_points, display.spectrum_averages)
+
+    def clear(self) -> None:
+        """Forget all that has accumulated, as the chain has its counts."""
+        self._spectrum.reset_max_hold()
+        self._trend: deque[tuple[float, float, float, float]] = deque(maxlen=_TREND_POINTS)
+        self._trend_start_s = self._trend_mark_s = self._chain.seconds
+        self._trend_counts = self._chain.receiver.counts.copy()
+        self.clear_persistence()
+
+    def clear_persistence(self) -> None:
+        self._constellation.reset()
+        self._eye.reset()
+
+    def configure(self) -> None:
+        """Follow the chain's present display settings."""
+        old, new = self._display, self._chain.setup.display
+        self._display = new
+        if new.constellation_stage != old.constellation_stage:
+            self._constellation.reset()
+        if new.eye_component != old.eye_component:
+            self._eye.reset()
+        if new.spectrum_points != old.spectrum_points:
+            self._spectrum = self._new_spectrum()
+        if new.max_hold and not old.max_hold:
+            self._spectrum.reset_max_hold()
+        self._spectrum.averages = new.spectrum_averages
+
+    def process(self, block: Block) -> None:
+        self._spectrum.process(block.samples)
+        seconds, counts = self._chain.seconds, self._chain.receiver.counts
+        if seconds - self._trend_mark_s >= _TREND_INTERVAL_S:
+            interval = counts - self._trend_counts
+            mer_db = math.nan if interval.mer_db is None else interval.mer_db
+            point = (seconds - self._trend_start_s, interval.bit_errors, interval.bits, mer_db)
+            self._trend.append(point)
+            self._trend_mark_s, self._trend_counts = seconds, counts.copy()
+
+    def traces(self, elapsed_s: float) -> Traces:
+        """Draw the newest symbols, `elapsed_s` of the viewer's time after the last were drawn."""
+        persistence_s = self._display.persistence_s
+        keep = math.exp(-elapsed_s / persistence_s) if persistence_s else 0.0
+        probes = self._chain.receiver.probes()
+        return Traces(
+            constellation=self._draw_constellation(probes, keep),
+            eye=self._draw_eye(probes, keep),
+            spectrum=self._spectrum.trace() or _WAITING,
+            convergence=self._convergence(probes),
+            correlator=probes.correlator,
+            trend=TrendTrace(*np.array(self._trend).T) if self._trend else _WAITING,
+        )
+
+    def _draw_constellation(self, probes: Probes, keep: float) -> ConstellationTrace | str:
+        stage, remark = self._display.constellation_stage, ""
+        if stage not in probes.symbols:
+            stage, remark = "gardner", "No carrier lock: showing the symbols after Gardner"
+        if stage not in probes.symbols:
+            return _WAITING
+        self._constellation.add_points(probes.symbols[stage])
+        points = self._chain.receiver.constellation.points
+        return ConstellationTrace(self._constellation.expose(keep), points, remark)
+
+    def _draw_eye(self, probes: Probes, keep: float) -> DensityImage | str:
+        if probes.eye is None:
+            return _WAITING
+        windows = probes.eye.real if self._display.eye_component == "i" else probes.eye.imag
+        self._eye.add_eye_traces(windows, self._chain.setup.waveform.rolloff)
+        return self._eye.expose(keep)
+
+    def _convergence(self, probes: Probes) -> ConvergenceTrace | str:
+        if isinstance(probes.timing, str):
+            return probes.timing
+        start, offsets = probes.timing
+        span = self._display.convergence_symbols
+        symbols = np.arange(0, min(offsets.size, span), math.ceil(span / _CURVE_POINTS))
+        if symbols.size < 2:
+            return _WAITING
+        # Offsets a whole symbol apart are the same timing: show the ones that end nearest to 0.
+        estimate = offsets[symbols] - np.rint(offsets[symbols[-1]])
+        truth = self._chain.true_offsets(start + symbols.astype(np.float64))
+        if truth is not None:
+            truth += np.rint(estimate[-1] - truth[-1])
+        return ConvergenceTrace(symbols.astype(np.float64), estimate, truth, offsets.size >= span)

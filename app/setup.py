@@ -1,0 +1,93 @@
+"""The setup: every parameter of the instrument as one frozen, validated value."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import ValidationError, model_validator
+
+from app.display_settings import DisplaySettings
+from app.errors import SetupError
+from app.keys import Key, declared_keys, nearest
+from dsp.links import LINKS
+from dsp.links.base import Link
+from dsp.links.settings import LinkSettings
+from hardware import SOURCES
+from hardware.settings import ChainSettings
+
+_NOISE_KEYS = ("channel.ebn0_db", "channel.esn0_db")
+
+
+class Setup(ChainSettings):
+    """Read it as `setup.waveform.rolloff` or `setup["waveform.rolloff"]`."""
+
+    display: DisplaySettings = DisplaySettings()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in ("waveform.kind", "source.kind"):
+            if self[name] not in KEYS[name].choices:
+                raise ValueError(f"{name} must be one of {KEYS[name].allowed}")
+        if problem := self.link.problem(self) or SOURCES[self.source.kind].problem(self):
+            raise ValueError(problem)
+        return self
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.waveform.kind]
+
+    def __getitem__(self, name: str) -> Any:
+        table, _, field = find_key(name).name.partition(".")
+        return getattr(getattr(self, table), field)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Setup":
+        """A copy with these keys changed. A value may be text, as `--set` takes it.
+
+        Of Eb/N0 and Es/N0, the one that comes last replaces the other.
+        """
+        tables = self.model_dump()
+        for name, value in values.items():
+            key = find_key(name)
+            table, _, field = key.name.partition(".")
+            converted = key.convert(value)
+            if key.name in _NOISE_KEYS and converted is not None:
+                tables[table].update(ebn0_db=None, esn0_db=None)
+            tables[table][field] = converted
+        try:
+            return Setup(**tables)
+        except ValidationError as error:
+            message = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise SetupError(message.rstrip(".") + ".") from None
+
+    def changes_from(self, other: "Setup") -> list[Key]:
+        return [key for name, key in KEYS.items() if self[name] != other[name]]
+
+    def applies(self, name: str) -> bool:
+        """Whether a key has any effect with this link, this source and the other values."""
+        key = find_key(name)
+        if key.table in LinkSettings.model_fields and name not in self.link.keys(self):
+            return False
+        owners = [kind for kind, source in SOURCES.items() if key.table in source.tables]
+        if owners and self.source.kind not in owners:
+            return False
+        return all(self[other] in values for other, values in key.declaration.when.items())
+
+    def effective(self, name: str) -> Any:
+        """A key's value; for the one of Eb/N0 and Es/N0 that is not set, what the other implies."""
+        if name not in _NOISE_KEYS or self[name] is not None:
+            return self[name]
+        bits = self.link.bits_per_symbol(self)
+        level = self.channel.bit_snr_db if name == _NOISE_KEYS[0] else self.channel.symbol_snr_db
+        return round(level(bits), 2)
+
+
+KEYS = declared_keys(Setup, {"waveform.kind": LINKS, "source.kind": SOURCES})
+
+
+def find_key(name: str) -> Key:
+    if name in KEYS:
+        return KEYS[name]
+    field = name.rpartition(".")[2].lower()
+    same_field = [known for known in KEYS if known.endswith(f".{field}")]
+    same_start = [known for known in KEYS if field and known.partition(".")[2].startswith(field)]
+    hint = nearest(name, same_field or KEYS) or "".join(f" Did you mean {k}?" for k in same_start[:1])
+    raise SetupError(f"There is no key {name!r}.{hint or ' `modemscope keys` lists them.'}")

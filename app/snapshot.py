@@ -1,0 +1,79 @@
+"""What the DSP thread publishes. A snapshot and its arrays are never changed once published.
+
+Where a trace is a string, that is the reason why there is nothing to show.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from app.result import Result
+from app.setup import Setup
+from dsp.arrays import Doubles, Samples
+from dsp.links.status import CorrelatorTrace, Light
+from dsp.measure.density import DensityImage
+from dsp.measure.spectrum import SpectrumTrace
+
+
+class RunState(StrEnum):
+    COMPILING = "compiling"
+    RUNNING = "running"
+    STOPPED = "stopped"
+    ENDED = "ended"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class ConstellationTrace:
+    image: DensityImage
+    ideal_points: Samples
+    remark: str  #: Says so if the stage that was asked for has no symbols, and another is shown.
+
+
+@dataclass(frozen=True)
+class ConvergenceTrace:
+    """Timing offsets in symbols, against symbols since the last disturbance."""
+
+    symbols: Doubles
+    estimate: Doubles
+    truth: Doubles | None
+    held: bool
+
+
+@dataclass(frozen=True)
+class TrendTrace:
+    """Results over successive intervals, which end at `seconds`. NaN is no reading."""
+
+    seconds: Doubles
+    bit_errors: Doubles
+    bits: Doubles
+    mer_db: Doubles
+
+
+@dataclass(frozen=True)
+class Traces:
+    constellation: ConstellationTrace | str
+    eye: DensityImage | str
+    spectrum: SpectrumTrace | str
+    convergence: ConvergenceTrace | str
+    correlator: CorrelatorTrace | str
+    trend: TrendTrace | str
+
+    @classmethod
+    def absent(cls, reason: str) -> "Traces":
+        return cls(*[reason] * len(cls.__dataclass_fields__))
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    setup: Setup
+    state: RunState
+    traces: Traces
+    result: Result | None = None
+    lights: tuple[Light, ...] = ()
+    source_title: str = ""
+    #: The share of the kernels that is compiled, while they are compiling.
+    progress: float = 1.0
+    #: Signal time over wall time in the last second or so.
+    speed: float | None = None
+    error: str | None = None
+    notice: str | None = None

@@ -1,0 +1,47 @@
+"""Decisions, and their comparison with the reference."""
+
+import numpy as np
+
+from dsp._kernels.vector import energy, f32, nearest_level
+from dsp.arrays import Bytes, Doubles, Indices, SampleRows, Samples
+from dsp.jit import Kernel
+
+
+@Kernel
+def decide(symbols: Samples, columns: int, rows: int, spacing: float, out: Bytes) -> None:
+    """The index of the nearest grid point, counted column by column."""
+    for n in range(symbols.size):
+        i = nearest_level(symbols[n].real, columns, f32(spacing))
+        q = nearest_level(symbols[n].imag, rows, f32(spacing))
+        out[n] = np.int32(i * f32(rows) + q)
+
+
+@Kernel
+def compare_rows(
+    received: SampleRows,
+    decided: Bytes,
+    starts: Indices,
+    sent: Samples,
+    sent_points: Bytes,
+    bit_distances: Bytes,
+    bit_errors: Indices,
+    symbol_errors: Indices,
+    signal_energies: Doubles,
+    error_energies: Doubles,
+) -> None:
+    """Compare each row with the reference from its start. `bit_distances` is 256 by 256."""
+    length = received.shape[1]
+    for row in range(received.shape[0]):
+        values, choices = received[row], decided[row * length :]
+        reference, points = sent[starts[row] :], sent_points[starts[row] :]
+        signal, error, wrong_symbols, wrong_bits = f32(0), f32(0), 0, 0
+        for n in range(length):
+            signal += energy(reference[n])
+            error += energy(values[n] - reference[n])
+        for n in range(length):
+            wrong_symbols += choices[n] != points[n]
+        if wrong_symbols:
+            for n in range(length):
+                wrong_bits += bit_distances[(np.uint64(choices[n]) << np.uint64(8)) | points[n]]
+        bit_errors[row], symbol_errors[row] = wrong_bits, wrong_symbols
+        signal_energies[row], error_energies[row] = signal, error

@@ -1,0 +1,87 @@
+"""Polyphase filtering and mixing."""
+
+from typing import Any
+
+import numpy as np
+
+from dsp._kernels.vector import TAPS_PER_VECTOR, dots, f32, phasor, scaled
+from dsp.arrays import Doubles, FloatRows, Samples
+from dsp.jit import Kernel, helper
+
+FRACTION_BITS = 48
+_FRACTION = (1 << FRACTION_BITS) - 1
+
+
+@helper
+def _locate(index: int, fraction: int, ahead: int, step: tuple[int, int, int]) -> tuple[int, int]:
+    """The first sample and the bank's nearest row for the output that lies `ahead` steps on."""
+    whole, step_fraction, phases = step
+    fraction += ahead * step_fraction
+    row = (((fraction & _FRACTION) >> (FRACTION_BITS - 32)) * phases + (1 << 31)) >> 32
+    return index + ahead * whole + (fraction >> FRACTION_BITS), row
+
+
+@helper
+def _store(out: Samples, first: int, values: Any) -> None:
+    for k in range(4):
+        out[np.uint64(first + k)] = values[k]
+
+
+@Kernel
+def resample(
+    samples: Samples,
+    bank: FloatRows,
+    index: int,
+    fraction: int,
+    step_whole: int,
+    step_fraction: int,
+    out: Samples,
+) -> None:
+    phases = bank.shape[0] - 1
+    vectors = bank.shape[1] // (2 * TAPS_PER_VECTOR)
+    step = (step_whole, step_fraction, phases)
+    fours = out.size // 4
+    # Four sums at once keep the multipliers busy while each waits for its last addition.
+    if step_fraction == 0:
+        row = _locate(index, fraction, 0, step)[1]
+        for n in range(fours):
+            i0 = index + 4 * n * step_whole
+            starts = (i0, i0 + step_whole, i0 + 2 * step_whole, i0 + 3 * step_whole)
+            _store(out, 4 * n, dots(samples, starts, bank, (row, row, row, row), vectors))
+        index += 4 * fours * step_whole
+    else:
+        for n in range(fours):
+            i0, r0 = _locate(index, fraction, 0, step)
+            i1, r1 = _locate(index, fraction, 1, step)
+            i2, r2 = _locate(index, fraction, 2, step)
+            i3, r3 = _locate(index, fraction, 3, step)
+            _store(out, 4 * n, dots(samples, (i0, i1, i2, i3), bank, (r0, r1, r2, r3), vectors))
+            fraction += 4 * step_fraction
+            index += 4 * step_whole + (fraction >> FRACTION_BITS)
+            fraction &= _FRACTION
+    for n in range(out.size - 4 * fours):
+        start, row = _locate(index, fraction, n, step)
+        out[4 * fours + n] = dots(samples, (start,), bank, (row,), vectors)[0]
+
+
+@Kernel
+def mix(samples: Samples, cycles: float, frequency: float, gain: float, out: Samples) -> None:
+    for n in range(samples.size):
+        out[n] = samples[n] * scaled(phasor(cycles + frequency * n), f32(gain))
+
+
+@Kernel
+def unmix(
+    symbols: Samples,
+    offsets: Doubles,
+    first_time: float,
+    cycles: float,
+    frequency_before: float,
+    frequency_after: float,
+    out: Samples,
+) -> None:
+    """Turn symbol n by a phase that is `cycles` at time 0, where its slope changes."""
+    for n in range(symbols.size):
+        time = first_time + n + offsets[n]
+        frequency = frequency_before if time < 0 else frequency_after
+        out[n] = symbols[n] * phasor(cycles + frequency * time)

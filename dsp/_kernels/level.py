@@ -1,0 +1,50 @@
+"""DC estimation and removal."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from dsp._kernels.vector import energy, f32
+from dsp.arrays import SampleRows
+from dsp.jit import Kernel
+
+DC_STATE = np.dtype(
+    [("slow", "c16"), ("fast", "c16"), ("count", "f8"), ("power", "f8")], align=True
+)
+_FAST_SEGMENTS = 16.0
+_SLOW_SEGMENTS = 4096.0
+_SIGNIFICANT = 12.0  # Squared deviations at which a mean is taken for an offset,
+_CHANGED = 40.0  # and at which the offset is taken to have moved.
+
+
+@Kernel
+def remove_dc(
+    segments: SampleRows, symbols_per_segment: float, state: Annotated[Any, DC_STATE], out: SampleRows
+) -> None:
+    length = segments.shape[1]
+    for row in range(segments.shape[0]):
+        segment, cleaned = segments[row], out[row]
+        first = segment[0]  # Taken off first, so that a large offset does not swamp the sums.
+        real, imaginary, total = f32(0), f32(0), f32(0)
+        for n in range(length):
+            value = segment[n] - first
+            real += value.real
+            imaginary += value.imag
+            total += energy(value)
+        mean = complex(real / length, imaginary / length)
+        state.power = max(total / length - energy(mean), 0.0)
+        mean += first
+        variance = state.power / symbols_per_segment
+
+        if energy(mean - state.slow) > _CHANGED * variance * (1 + 1 / max(state.count, 1.0)):
+            state.count = 0.0
+        elif energy(state.fast - state.slow) > _CHANGED * variance / _FAST_SEGMENTS:
+            state.slow, state.count = state.fast, min(state.count, _FAST_SEGMENTS)
+        state.count = min(state.count + 1, _SLOW_SEGMENTS)
+        state.slow += (mean - state.slow) / state.count
+        state.fast += (mean - state.fast) / min(state.count, _FAST_SEGMENTS)
+
+        present = energy(state.slow) > _SIGNIFICANT * variance / state.count
+        offset = np.complex64(state.slow if present else 0)
+        for n in range(length):
+            cleaned[n] = segment[n] - offset

@@ -1,0 +1,69 @@
+"""Array types of the chain, and the buffer that makes streaming blocks indifferent to splits."""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# The annotation is the number of dimensions, from which `dsp.jit` derives kernel signatures.
+Samples = Annotated[NDArray[np.complex64], 1]
+SampleRows = Annotated[NDArray[np.complex64], 2]
+Floats = Annotated[NDArray[np.float32], 1]
+FloatRows = Annotated[NDArray[np.float32], 2]
+Doubles = Annotated[NDArray[np.float64], 1]
+Indices = Annotated[NDArray[np.int64], 1]
+Bytes = Annotated[NDArray[np.uint8], 1]
+ByteRows = Annotated[NDArray[np.uint8], 2]
+Words = Annotated[NDArray[np.uint64], 1]
+Flags = Annotated[NDArray[np.bool_], 1]
+
+
+def as_samples(values: ArrayLike) -> Samples:
+    """Return `values` as contiguous, writeable complex64, copying only where they are not."""
+    return np.require(values, np.complex64, ["C", "W", "A"])
+
+
+def no_samples() -> Samples:
+    return np.empty(0, np.complex64)
+
+
+def mean_power(samples: Samples) -> float:
+    """Mean of |x|^2, or 0 for no samples."""
+    return float(np.mean(np.square(np.abs(samples), dtype=np.float64))) if samples.size else 0.0
+
+
+def wrap_cycles(cycles: ArrayLike) -> Doubles:
+    """Wrap phases, in cycles, into [-0.5, 0.5]."""
+    return np.asarray(cycles) - np.rint(cycles)
+
+
+class Backlog:
+    """The part of a stream that has arrived but has not been used yet.
+
+    `start` is the index in the stream of `values[0]`.
+    """
+
+    def __init__(self, start: int = 0) -> None:
+        self.values = no_samples()
+        self.start = start
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    @property
+    def end(self) -> int:
+        return self.start + self.values.size
+
+    def append(self, values: Samples) -> None:
+        self.values = np.concatenate([self.values, values]) if len(self) else as_samples(values)
+
+    def take(self, count: int) -> Samples:
+        """Remove and return up to `count` of the oldest values."""
+        taken = self.values[: max(count, 0)]
+        self.values = self.values[taken.size :]
+        self.start += taken.size
+        return taken
+
+    def detach(self) -> None:
+        """Copy what is left, so that the caller is free to reuse the array it passed in."""
+        self.values = self.values.copy()

@@ -1,0 +1,78 @@
+"""Declare Numba kernels and compile them when they are wanted, not when they are imported."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Callable
+from typing import Any, Generic, ParamSpec, TypeVar, cast, get_args
+
+import numba
+import numpy as np
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+_declared: list["Kernel[..., Any]"] = []
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    base, detail = get_args(annotation)
+    if isinstance(detail, np.dtype):
+        return numba.from_dtype(detail)
+    element = get_args(get_args(base)[-1]) or get_args(base)
+    return numba.types.Array(numba.from_dtype(element[0]), detail, "C")
+
+
+class Kernel(Generic[P, R]):
+    """A function that is compiled once, for the types in its annotations, and frees the GIL.
+
+    One signature each means that `all_kernels` can compile everything at launch, and that no
+    argument can set off another compilation in the middle of a lecture.
+    """
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+        self._compiled: Callable[P, R] | None = None
+        _declared.append(self)
+
+    def compile(self) -> Callable[P, R]:
+        """Compile the kernel, or load it from Numba's cache."""
+        if self._compiled is None:
+            parameters = inspect.signature(self._function).parameters.values()
+            signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
+            dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
+            try:
+                dispatcher.enable_caching()
+            except RuntimeError:  # No folder is writeable, so it is compiled on every launch.
+                dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            self._compiled = dispatcher
+        return self._compiled
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.compile()(*args, **kwargs)
+
+
+def helper(function: Callable[P, R]) -> Callable[P, R]:
+    """Mark a function that only kernels call."""
+    return cast(Callable[P, R], numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def new_record(dtype: np.dtype[Any]) -> Any:
+    """A zeroed record, which a kernel changes in place: the state of a loop."""
+    return np.zeros(1, dtype).view(np.recarray)[0]
+
+
+def all_kernels() -> list[Kernel[..., Any]]:
+    package = importlib.import_module("dsp._kernels")
+    for module in pkgutil.iter_modules(package.__path__, "dsp._kernels."):
+        importlib.import_module(module.name)
+    return list(_declared)

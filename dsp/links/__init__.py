@@ -1,0 +1,7 @@
+"""Links: a transmitter and a receiver for each `waveform.kind`. A new one is registered here."""
+
+from dsp.links.base import Link
+from dsp.links.custom import CustomLink
+from dsp.links.lab import LabLink
+
+LINKS: dict[str, Link] = {link.kind: link for link in (LabLink(), CustomLink())}

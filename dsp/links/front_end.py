@@ -1,0 +1,137 @@
+"""From samples to symbols: the stages that all single-carrier receivers share."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from dsp.arrays import Indices, SampleRows, Samples, no_samples
+from dsp.links.settings import ReceiverSettings, WaveformSettings
+from dsp.links.status import Light, Lock, light
+from dsp.measure.density import EYE_WINDOW
+from dsp.measure.transient import TransientRecorder
+from dsp.modulation.pulse import band_filter, matched_filter
+from dsp.resampler import Resampler
+from dsp.sync.dc import DcRemover
+from dsp.sync.gardner import GardnerLoop, Strobes
+from dsp.sync.survey import SpectrumSurvey
+from dsp.sync.tuner import Tuner
+
+SEGMENT_SYMBOLS = 128
+_SILENCE = 1e-30
+_WORTH_RETUNING = 0.03  # Three times the survey's own error, in symbol rates.
+
+
+def receive_filter(
+    waveform: WaveformSettings, matched: bool, samples_per_symbol: float, slack: int = 0
+) -> Resampler:
+    make = matched_filter if matched else band_filter
+    return make(waveform.rolloff, waveform.filter_span, samples_per_symbol, slack)
+
+
+def eye_windows(strobes: Strobes, indices: Indices, corrected: Samples) -> SampleRows:
+    """The waveform about those symbols that `strobes` holds, turned and scaled as they were."""
+    reach = EYE_WINDOW // 4
+    places = indices - strobes.first
+    inside = (places >= reach) & (places < strobes.symbols.size - reach)
+    places, corrected = places[inside], corrected[inside]
+    around = places[:, None] + np.arange(-reach, reach + 1)
+    windows = np.empty((places.size, EYE_WINDOW), np.complex64)
+    windows[:, 0::2], windows[:, 1::2] = strobes.symbols[around], strobes.midpoints[around[:, 1:]]
+    raw = strobes.symbols[places].astype(np.complex128)
+    factors = np.divide(corrected, raw, out=np.zeros_like(raw), where=raw != 0)
+    return (windows * factors[:, None]).astype(np.complex64)
+
+
+class FrontEnd:
+    """DC removal, tuner, matched filter and Gardner loop.
+
+    Its symbols are on time, but still carry the signal's own level, CFO and phase.
+    """
+
+    def __init__(
+        self, waveform: WaveformSettings, settings: ReceiverSettings, samples_per_symbol: float
+    ) -> None:
+        #: Blocks of a multiple of this many samples pass through without waiting.
+        self.segment = math.ceil(SEGMENT_SYMBOLS * samples_per_symbol)
+        self._dc = DcRemover(self.segment, SEGMENT_SYMBOLS)
+        self._survey = SpectrumSurvey(waveform.rolloff, samples_per_symbol)
+        self.tuner = Tuner(samples_per_symbol)
+        self._filter = receive_filter(waveform, settings.matched_filter, samples_per_symbol)
+        self.timing = GardnerLoop(waveform.rolloff)
+        self.transient = TransientRecorder()
+        self.configure(settings)
+        self.reset()
+
+    def configure(self, settings: ReceiverSettings) -> None:
+        self._settings = settings
+        self._dc.enabled = settings.dc_removal
+        self.timing.configure(
+            settings.gardner_gain,
+            settings.timing_loop,
+            settings.timing_bandwidth,
+            normalise=settings.gain_control,
+        )
+
+    def reset(self) -> None:
+        for block in (self._dc, self._survey, self.tuner, self._filter, self.timing):
+            block.reset()
+        self.transient.arm(0)
+        #: The last few blocks' symbols as the timing loop made them, newest last.
+        self.recent: deque[Strobes] = deque(maxlen=4)
+        self._filtered, self._filtered_count = no_samples(), 0
+        self._symbols = no_samples()
+
+    @property
+    def count(self) -> int:
+        """Symbols so far."""
+        return self.recent[-1].first + self.recent[-1].symbols.size if self.recent else 0
+
+    @property
+    def gain(self) -> float:
+        """What brings the symbols, noise and all, to unit power."""
+        measured = self._settings.gain_control and self.timing.power > _SILENCE
+        return 1 / math.sqrt(self.timing.power) if measured else 1.0
+
+    def process(self, samples: Samples, frequency: float | None) -> Samples:
+        """Tune to the CFO in cycles a symbol, or by the spectrum if it is not known yet."""
+        samples = self._dc.process(samples)
+        if frequency is None:
+            self._survey.process(samples)
+            frequency = self._survey.centre
+            if frequency is None or abs(frequency - self.tuner.frequency) < _WORTH_RETUNING:
+                frequency = self.tuner.frequency
+        self.tuner.retune(frequency if self._settings.cfo_correction else 0.0)
+
+        self._filtered = self._filter.process(self.tuner.process(samples))
+        self._filtered_count += self._filtered.size
+        strobes = self.timing.process(self._filtered)
+        self.recent.append(strobes)
+        self.transient.process(strobes.first, strobes.offsets, self.timing.disturbed_at)
+        self._symbols = self.tuner.restore(strobes)
+        return self._symbols
+
+    def before_timing(self, most: int) -> Samples:
+        """The matched filter's newest output at the nominal symbol instants, with its CFO."""
+        on_grid = self._filtered[(self._filtered_count - self._filtered.size) % 2 :: 2][-most:]
+        on_grid = np.ascontiguousarray(on_grid)
+        first = (self._filtered_count + 1) // 2 - on_grid.size
+        return self.tuner.restore(Strobes(first, on_grid, on_grid, np.zeros(on_grid.size)))
+
+    def after_timing(self, most: int) -> Samples:
+        return self._symbols[-most:]
+
+    def lights(self, confirmed: bool) -> tuple[Light, Light]:
+        """Signal and Timing. A later stage that has found the signal vouches for both."""
+        timed = confirmed or self.timing.locked
+        if not self.recent:
+            absent = "too few samples so far"
+        elif self._dc.power < _SILENCE:
+            absent = "the input is silent"
+        else:
+            absent = "nothing stands above the noise at this symbol rate and centre"
+        signal = light("Signal", timed or self._survey.signal_present, absent)
+        if self._settings.timing_loop == "off":
+            return signal, Light("Timing", Lock.OFF, "the Gardner loop is switched off")
+        reason = "no symbol clock found; check the symbol rate, the sample rate and the roll-off"
+        return signal, light("Timing", timed, reason)

@@ -1,0 +1,182 @@
+"""The single-carrier receiver: a front end, and a demodulator that is the link's own."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dsp.arrays import Backlog, Indices, SampleRows, Samples, as_samples
+from dsp.channel.channel import Truth
+from dsp.links.front_end import SEGMENT_SYMBOLS, FrontEnd, eye_windows
+from dsp.links.settings import LinkSettings, ReceiverSettings
+from dsp.links.status import CorrelatorTrace, Light, ProbePoint, Probes
+from dsp.measure.counts import Counts
+from dsp.modulation.constellation import Constellation
+
+PROBE_SYMBOLS = 6144
+EYE_TRACES = 384
+_STEPS_PER_SECOND = 64
+_LEAST_STEP_SYMBOLS = 512
+_MOST_STEP_SYMBOLS = 32768
+_MOST_STEP_SAMPLES = 1 << 19
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the front end tells the demodulator about its symbols."""
+
+    usable: bool
+    settled_at: int  #: The first symbol that is free of the timing loop's last transient.
+    tuned: float  #: The CFO that the matched filter was centred on, in cycles a symbol.
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A demodulator's newest data symbols, for display."""
+
+    starts: Indices  #: The index of each row's first symbol.
+    after_cfo: SampleRows
+    after_phase: SampleRows
+    gain: float
+
+
+class Demodulator(Protocol):
+    """Finds frame and carrier in symbols that are on time, and counts."""
+
+    counts: Counts
+    constellation: Constellation
+    framed: bool
+    latency_symbols: int
+
+    @property
+    def frequency(self) -> float | None:
+        """The CFO in cycles a symbol, once it has been acquired."""
+
+    @property
+    def sees_signal(self) -> bool: ...
+
+    def process(self, symbols: Samples, timing: Timing) -> None: ...
+
+    def flush(self) -> None: ...
+
+    def reset(self) -> None: ...
+
+    def configure(self, settings: ReceiverSettings) -> None: ...
+
+    def lights(self) -> tuple[Light, Light, Light]:
+        """Frame, Carrier and FEC."""
+
+    def corrected(self, most: int) -> Corrected | None: ...
+
+    def correlator(self) -> CorrelatorTrace | str: ...
+
+
+class SingleCarrierReceiver:
+    """Runs the stages in steps whose sizes depend on the signal alone.
+
+    All feedback between stages happens from one step to the next, so however the input is split,
+    the counts are the same. Steps are short just after a loss of lock, to acquire quickly, and
+    grow to 1/64 of a second, so that Python's share of the time is small.
+    """
+
+    def __init__(
+        self, settings: LinkSettings, samples_per_symbol: float, demodulator: Demodulator
+    ) -> None:
+        self._settings = settings.receiver
+        self._front = FrontEnd(settings.waveform, settings.receiver, samples_per_symbol)
+        self._demodulator = demodulator
+        self.counts, self.constellation = demodulator.counts, demodulator.constellation
+        self.framed, self.latency_symbols = demodulator.framed, demodulator.latency_symbols
+        self._longest_step = min(
+            settings.waveform.symbol_rate / _STEPS_PER_SECOND,
+            _MOST_STEP_SYMBOLS,
+            _MOST_STEP_SAMPLES / samples_per_symbol,
+        )
+        self._backlog = Backlog()
+        self._searching_since = 0
+
+    @property
+    def _step(self) -> int:
+        symbols = self._longest_step
+        if self._demodulator.frequency is None:
+            symbols = min(symbols, max((self._front.count - self._searching_since) / 4, 1024))
+        return int(max(symbols, _LEAST_STEP_SYMBOLS) // SEGMENT_SYMBOLS) * self._front.segment
+
+    @property
+    def wanted(self) -> int:
+        return max(self._step - len(self._backlog), 1)
+
+    def process(self, samples: Samples, truth: Truth | None = None) -> None:
+        self._backlog.append(samples)
+        while len(self._backlog) >= self._step:
+            self._run_step(self._backlog.take(self._step))
+        self._backlog.detach()
+
+    def flush(self) -> None:
+        if len(self._backlog) >= self._front.segment:
+            self._run_step(self._backlog.take(len(self._backlog)))
+        self._demodulator.flush()
+
+    def interrupt(self) -> None:
+        self.flush()
+        self._backlog, self._searching_since = Backlog(), 0
+        self._front.reset()
+        self._demodulator.reset()
+
+    def configure(self, settings: LinkSettings) -> None:
+        self._settings = settings.receiver
+        self._front.configure(settings.receiver)
+        self._demodulator.configure(settings.receiver)
+
+    def mark_disturbance(self) -> None:
+        self._front.transient.arm(self._front.count)
+
+    def _run_step(self, samples: Samples) -> None:
+        front, demodulator, counts = self._front, self._demodulator, self.counts
+        symbols = front.process(samples, demodulator.frequency)
+        timing_off = self._settings.timing_loop == "off"
+        losses = counts.lock_losses
+        timing = Timing(
+            timing_off or front.timing.locked, front.timing.settled_at, front.tuner.frequency
+        )
+        demodulator.process(symbols, timing)
+        acquired = demodulator.frequency is not None
+        front.timing.confirm(acquired and demodulator.sees_signal)
+
+        counts.symbols += symbols.size
+        if acquired:
+            self._searching_since = front.count
+        if acquired and counts.lock_losses == losses and not timing_off:
+            strobes = front.recent[-1]
+            settled = strobes.offsets[max(timing.settled_at - strobes.first, 0) :]
+            if settled.size > 1:
+                counts.timing_drift += float(settled[-1] - settled[0])
+                counts.timing_symbols += settled.size - 1
+
+    def lights(self) -> tuple[Light, ...]:
+        return (*self._front.lights(self._demodulator.sees_signal), *self._demodulator.lights())
+
+    def probes(self) -> Probes:
+        front = self._front
+        if not front.recent:
+            return Probes(correlator=self._demodulator.correlator())
+        corrected = self._demodulator.corrected(PROBE_SYMBOLS)
+        gain = corrected.gain if corrected else front.gain
+        symbols: dict[ProbePoint, Samples] = {
+            "matched-filter": as_samples(front.before_timing(PROBE_SYMBOLS) * gain),
+            "gardner": as_samples(front.after_timing(PROBE_SYMBOLS) * gain),
+        }
+        if corrected:
+            symbols["cfo"] = corrected.after_cfo.ravel()[-PROBE_SYMBOLS:]
+            symbols["phase"] = last = corrected.after_phase.ravel()[-PROBE_SYMBOLS:]
+            indices = (corrected.starts[:, None] + np.arange(corrected.after_phase.shape[1])).ravel()
+        else:
+            last = symbols["gardner"]
+            indices = np.arange(front.count - last.size, front.count)
+        traces = indices[-EYE_TRACES:], last[-EYE_TRACES:]
+        return Probes(
+            symbols,
+            np.concatenate([eye_windows(strobes, *traces) for strobes in front.recent]),
+            self._demodulator.correlator(),
+            (front.transient.start, front.transient.offsets),
+        )

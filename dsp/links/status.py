@@ -1,0 +1,59 @@
+"""What a receiver shows of itself: its lock chain and its probe points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+from dsp.arrays import Doubles, Floats, SampleRows, Samples
+
+STAGES = ("Signal", "Timing", "Frame", "Carrier", "FEC")
+ProbePoint = Literal["matched-filter", "gardner", "cfo", "phase"]
+
+
+class Lock(StrEnum):
+    LOCKED = "locked"
+    SEARCHING = "searching"
+    OFF = "off"  #: Switched off, or not a part of this link.
+
+
+@dataclass(frozen=True)
+class Light:
+    stage: str
+    state: Lock
+    reason: str = ""
+
+
+def light(stage: str, locked: bool, reason: str) -> Light:
+    """A stage that is at work: locked, or searching for this reason."""
+    return Light(stage, Lock.LOCKED) if locked else Light(stage, Lock.SEARCHING, reason)
+
+
+def first_failure(lights: Sequence[Light]) -> str | None:
+    """The first stage that is not locked, and why."""
+    failed = (f"{x.stage}: {x.reason}" for x in lights if x.state is Lock.SEARCHING)
+    return next(failed, None)
+
+
+@dataclass(frozen=True)
+class CorrelatorTrace:
+    """The correlator's output about one pilot. Positions are in symbols, modulo the frame."""
+
+    first_position: int
+    metric: Floats
+    threshold: float
+    peak: float
+    arrival: int
+    cfo_cycles: float  #: From this pilot alone, in cycles a symbol.
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The newest signals inside the receiver, at unit gain. Absent ones have a reason instead."""
+
+    symbols: Mapping[ProbePoint, Samples] = field(default_factory=dict)
+    #: Rows of `EYE_WINDOW` samples about a symbol, corrected as far as the receiver has got.
+    eye: SampleRows | None = None
+    correlator: CorrelatorTrace | str = "This link has no pilots to correlate with."
+    #: The symbol of the last disturbance, and the timing offsets since.
+    timing: tuple[int, Doubles] | str = "Waiting for samples."

@@ -1,0 +1,1 @@
+"""Measurements and display reductions: errors, theory, spectrum and density images."""

@@ -1,0 +1,144 @@
+"""Error counting against the test payload."""
+
+import numpy as np
+
+from dsp._kernels.errors import compare_rows
+from dsp.arrays import Doubles, Indices, SampleRows, as_samples
+from dsp.measure.counts import Counts
+from dsp.measure.payload_search import LEAST_SYMBOLS, MOST_SYMBOLS, PayloadSearch
+from dsp.modulation.frames import Pattern
+
+_SUSPECT_BER = 0.3
+_LONGEST_PAUSE = 1 << 20  # Symbols between searches that find nothing new.
+
+
+class ErrorCounter:
+    """Decides rows of data symbols and adds their errors and energies to `counts`.
+
+    It finds its own place in the payload and then keeps it by the rows' numbers. A row that is
+    mostly wrong makes it search again; unless that finds another place, the errors count. Where
+    the payload is not found at all, it measures MER against its own decisions and counts no bits.
+
+    With pilots each row is a frame. Without, the carrier loop may have locked a quarter or half
+    turn off, and the counter finds that rotation as well.
+    """
+
+    def __init__(self, pattern: Pattern, counts: Counts) -> None:
+        self._counts = counts
+        self._constellation = grid = pattern.constellation
+        self._length, self._framed = pattern.data_length, pattern.pilot_length > 0
+        self._period = pattern.payload.size
+        self._points = np.resize(pattern.payload, self._period + max(self._length, MOST_SYMBOLS))
+        self._sent = grid.points[self._points]
+        self._search = PayloadSearch(self._sent[: self._period], self._length if self._framed else 1)
+        labels = np.resize(grid.labels, 256)
+        self._bit_distances = np.bitwise_count(labels[:, None] ^ labels).ravel()
+        self._ever_found = False
+        self.reset()
+
+    def reset(self, origin: int | None = None) -> None:
+        """Start a new numbering of rows. Row 0 starts at `origin` in the payload, if known."""
+        self._origin, self._told = origin, origin is not None
+        self._turn = 1 + 0j
+        self._pause = self._next_search = 0
+        #: True once a search has failed with no place known: the signal carries something else.
+        self.payload_missing = False
+        self._rows = np.empty((0, self._length), np.complex64)
+        self._numbers = np.empty(0, np.int64)
+
+    def process(self, rows: SampleRows, numbers: Indices) -> None:
+        """Take rows at unit gain, with their rising numbers. A few may wait for the next call."""
+        self._rows = np.concatenate([self._rows, rows]) if len(self._rows) else as_samples(rows)
+        self._numbers = np.concatenate([self._numbers, numbers])
+        while self._count_trusted_rows() and self._rows.size >= LEAST_SYMBOLS + self._length:
+            self._find_place()
+
+    def flush(self) -> None:
+        """Count the rows that are waiting, as no more will follow them."""
+        if self._origin is None and len(self._rows):
+            self._find_place()
+        self._next_search = np.iinfo(np.int64).max
+        self._count_trusted_rows()
+        self._next_search = 0
+
+    def _count_trusted_rows(self) -> bool:
+        """Count up to the first row that calls for a search, and return whether there is one."""
+        may_search = self._numbers >= self._next_search
+        if self._origin is None:
+            self._measure_by_decisions(self._take(int(np.count_nonzero(~may_search))))
+        elif len(self._rows):
+            bit_errors, symbol_errors, signal, error = self._compare()
+            bits = self._length * self._constellation.bits_per_symbol
+            suspects = np.flatnonzero(may_search & (bit_errors > _SUSPECT_BER * bits))
+            count = int(suspects[0]) if suspects.size and not self._told else len(self._rows)
+            self._take(count)
+            counts = self._counts
+            counts.bits += count * bits
+            counts.checked_symbols += count * self._length
+            counts.bit_errors += int(bit_errors[:count].sum())
+            counts.symbol_errors += int(symbol_errors[:count].sum())
+            counts.payload_energy += float(signal[:count].sum())
+            counts.payload_error_energy += float(error[:count].sum())
+            if self._framed:
+                counts.frames += count
+                counts.frame_errors += int(np.count_nonzero(bit_errors[:count]))
+        return len(self._rows) > 0
+
+    def _compare(self) -> tuple[Indices, Indices, Doubles, Doubles]:
+        assert self._origin is not None
+        rows = self._rows if self._turn == 1 else as_samples(self._rows * self._turn)
+        starts = (self._origin + self._numbers * self._length) % self._period
+        bit_errors, symbol_errors = np.empty((2, len(rows)), np.int64)
+        signal, error = np.empty((2, len(rows)))
+        compare_rows(
+            rows, self._constellation.decide(rows), starts, self._sent, self._points,
+            self._bit_distances, bit_errors, symbol_errors, signal, error,
+        )  # fmt: skip
+        return bit_errors, symbol_errors, signal, error
+
+    def _find_place(self) -> None:
+        # A suspect row may hold the splice itself, so the search starts after it.
+        skip = 0 if self._origin is None else 1
+        symbols = self._rows[skip:].ravel()[:MOST_SYMBOLS]
+        number = int(self._numbers[skip])
+        place = self._search.find(symbols)
+        if place is not None:
+            origin = (place - number * self._length) % self._period
+            turn = self._turn if self._framed else self._rotation(symbols, place)
+            if (origin, turn) != (self._origin, self._turn):
+                self._leave_old_place(skip)
+                self._origin, self._turn, self._pause = origin, turn, 0
+                self.payload_missing, self._ever_found = False, True
+                self._next_search = number + 1
+                return
+        self.payload_missing = self._origin is None
+        self._pause = min(max(2 * self._pause, LEAST_SYMBOLS), _LONGEST_PAUSE)
+        self._next_search = number + 1 + self._pause // self._length
+
+    def _leave_old_place(self, spliced_rows: int) -> None:
+        """A frame with a splice in it is lost. With no frames to lose, its errors count."""
+        if self._framed:
+            self._counts.frames_lost += len(self._take(spliced_rows))
+        elif spliced_rows:
+            rest = self._rows[spliced_rows:], self._numbers[spliced_rows:]
+            self._rows, self._numbers = self._rows[:spliced_rows], self._numbers[:spliced_rows]
+            self.flush()
+            self._rows, self._numbers = rest
+
+    def _rotation(self, symbols: SampleRows, place: int) -> complex:
+        match = np.sum(self._sent[place : place + symbols.size] * symbols.conj())
+        turns = (1, 1j, -1, -1j)[:: 4 // self._constellation.symmetry]
+        return max(turns, key=lambda turn: (match / turn).real)
+
+    def _take(self, count: int) -> SampleRows:
+        taken = self._rows[:count]
+        self._rows, self._numbers = self._rows[count:], self._numbers[count:]
+        return taken
+
+    def _measure_by_decisions(self, rows: SampleRows) -> None:
+        decided = self._constellation.points[self._constellation.decide(rows)]
+        self._counts.decided_energy += float(np.sum(np.abs(decided) ** 2, dtype=np.float64))
+        misfit = np.abs(rows.ravel() - decided)
+        self._counts.decided_error_energy += float(np.sum(np.square(misfit, dtype=np.float64)))
+        if self._framed and self._ever_found:
+            self._counts.frames_lost += len(rows)

@@ -1,0 +1,45 @@
+"""Finding received symbols in a known, repeating payload."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Samples, as_samples, mean_power
+
+LEAST_SYMBOLS = 1024
+MOST_SYMBOLS = 4096
+_FALSE_MATCH_CHANCE = 1e-9
+
+
+class PayloadSearch:
+    """Correlates y[n + 1] conj(y[n]) with the same products of the payload.
+
+    The products ignore phase and CFO, so the search works with those corrections switched off.
+    It needs no decisions, so it works at any bit error rate that the stages before it survive.
+    Only multiples of `stride` are taken as places.
+    """
+
+    def __init__(self, payload: Samples, stride: int) -> None:
+        self._payload, self._stride = payload, stride
+        self._size = fft.next_fast_len(payload.size + MOST_SYMBOLS)
+
+    @cached_property
+    def _spectrum(self) -> Samples:
+        looped = np.resize(self._payload, self._size + 1)
+        return fft.fft(looped[1:] * looped[:-1].conj())
+
+    def find(self, symbols: Samples) -> int | None:
+        """The place in the payload of the first symbol, or None if they are not from it."""
+        symbols = symbols[:MOST_SYMBOLS]
+        products = as_samples(symbols[1:] * symbols[:-1].conj())
+        if not 0 < (power := mean_power(products)) < math.inf:
+            return None
+        spectrum = fft.fft(products / math.sqrt(power), self._size)
+        matches = fft.ifft(self._spectrum * spectrum.conj())[: self._payload.size : self._stride]
+        strengths = np.abs(matches) ** 2 / products.size
+        best = int(np.argmax(strengths))
+        # The factor 2 covers BPSK, whose products are real and so have a heavier tail.
+        least = 2 * math.log(strengths.size / _FALSE_MATCH_CHANCE)
+        return best * self._stride if strengths[best] > least else None

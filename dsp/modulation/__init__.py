@@ -1,0 +1,1 @@
+"""From bits to waveform: constellations, the test payload, frames and pulse shapes."""

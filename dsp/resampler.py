@@ -1,0 +1,99 @@
+"""Polyphase filtering between any two sample rates."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp._kernels.filters import FRACTION_BITS, resample
+from dsp._kernels.vector import TAPS_PER_VECTOR
+from dsp.arrays import FloatRows, Samples, as_samples
+
+_ONE = 1 << FRACTION_BITS
+Response = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+
+def pack_bank(taps: NDArray[np.float64]) -> FloatRows:
+    """Lay out rows of real taps as the kernels read them: each twice, on a 64-byte boundary."""
+    doubled = np.repeat(taps, 2, axis=1)
+    store = np.empty(doubled.size + 16, np.float32)
+    skip = -store.ctypes.data % 64 // store.itemsize
+    bank = store[skip : skip + doubled.size].reshape(doubled.shape)
+    bank[:] = doubled
+    return bank
+
+
+class Resampler:
+    """y[m] = sum over n of x[n] h(t_m - n), at the times t_m = start + m * step.
+
+    Times are in input samples. The response h is zero beyond `half_width`, and is tabulated at
+    `phases` points a sample. An output appears as soon as its last input has, so the filter has
+    latency but no delay. Time is kept in fixed point, so any split of the input gives the same
+    output, and no rounding error builds up. Input before the first sample counts as zero.
+
+    `slack` is how far back, in samples, `time` may be moved.
+    """
+
+    def __init__(
+        self,
+        response: Response,
+        half_width: float,
+        step: float,
+        *,
+        phases: int,
+        start: float = 0.0,
+        slack: int = 0,
+    ) -> None:
+        self._lead = math.floor(half_width)
+        used = self._lead + math.ceil(half_width) + 1
+        self._taps = -(-used // TAPS_PER_VECTOR) * TAPS_PER_VECTOR
+        times = np.arange(phases + 1)[:, None] / phases + self._lead - np.arange(self._taps)
+        self._bank = pack_bank(np.where(np.abs(times) <= half_width, response(times), 0.0))
+        self._start, self._slack = start, slack
+        self.step = step
+        self.reset()
+
+    def reset(self) -> None:
+        padding = self._lead + self._slack + max(math.ceil(-self._start), 0)
+        self._history = np.zeros(padding, np.complex64)
+        self._first = -padding
+        self._time = round(self._start * _ONE)
+
+    @property
+    def step(self) -> float:
+        return self._step / _ONE
+
+    @step.setter
+    def step(self, samples: float) -> None:
+        self._step = round(samples * _ONE)
+
+    @property
+    def time(self) -> float:
+        """The time of the next output."""
+        return self._time / _ONE
+
+    def shift(self, samples: float) -> None:
+        """Move `time`; backwards, no further than the samples that were kept."""
+        self._time = max(self._time + round(samples * _ONE), (self._first + self._lead) * _ONE)
+
+    def inputs_needed(self, outputs: int) -> int:
+        """How many more input samples it takes to make that many outputs."""
+        last = (self._time + (outputs - 1) * self._step) >> FRACTION_BITS
+        return max(last - self._lead + self._taps - self._first - self._history.size, 0)
+
+    def process(self, samples: Samples, limit: int | None = None) -> Samples:
+        """Filter a block, and return every output that is complete, or at most `limit`."""
+        data = np.concatenate([self._history, as_samples(samples)])
+        end = (self._first + data.size - self._taps + self._lead + 1) * _ONE
+        count = max(-((self._time - end) // self._step), 0)
+        out = np.empty(count if limit is None else min(count, limit), np.complex64)
+        whole, fraction = divmod(self._time, _ONE)
+        index = whole - self._lead - self._first
+        resample(data, self._bank, index, fraction, *divmod(self._step, _ONE), out)
+
+        self._time += out.size * self._step
+        oldest = (self._time >> FRACTION_BITS) - self._lead - self._slack
+        spent = min(max(oldest - self._first, 0), data.size)
+        self._history, self._first = data[spent:].copy(), self._first + spent
+        return out

@@ -1,0 +1,1 @@
+"""The receiver's synchronisation stages: level, timing, frame and carrier."""

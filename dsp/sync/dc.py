@@ -1,0 +1,39 @@
+"""DC removal."""
+
+import numpy as np
+
+from dsp._kernels.level import DC_STATE, remove_dc
+from dsp.arrays import Backlog, Samples
+from dsp.jit import new_record
+
+
+class DcRemover:
+    """Subtracts the running mean, once that mean is too large to be the data's own.
+
+    A notch that is always on would take a part of the signal with it, which 256-QAM notices.
+    The mean lengthens to 4096 segments, and starts again when the offset moves. Output comes in
+    whole segments of `segment` samples, each of which spans `symbols_per_segment` symbols.
+    """
+
+    def __init__(self, segment: int, symbols_per_segment: float) -> None:
+        self.enabled = True
+        self._segment, self._symbols_per_segment = segment, symbols_per_segment
+        self.reset()
+
+    def reset(self) -> None:
+        self._state = new_record(DC_STATE)
+        self._backlog = Backlog()
+
+    @property
+    def power(self) -> float:
+        """The last segment's mean power without its DC, relative to full scale."""
+        return float(self._state.power)
+
+    def process(self, samples: Samples) -> Samples:
+        self._backlog.append(samples)
+        whole = len(self._backlog) // self._segment * self._segment
+        segments = self._backlog.take(whole).reshape(-1, self._segment)
+        self._backlog.detach()
+        out = np.empty_like(segments)
+        remove_dc(segments, self._symbols_per_segment, self._state, out)
+        return (out if self.enabled else segments).ravel()

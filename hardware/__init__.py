@@ -1,0 +1,7 @@
+"""Where samples come from: a source for each `source.kind`. A new one is registered here."""
+
+from hardware.recording import RecordingSource
+from hardware.simulated import SimulatedSource
+from hardware.source import Source
+
+SOURCES: dict[str, type[Source]] = {"simulated": SimulatedSource, "recording": RecordingSource}

@@ -1,0 +1,59 @@
+"""The simulated source: the link's transmitter, through the channel."""
+
+import numpy as np
+
+from dsp.channel.channel import Channel, Signal
+from dsp.links import LINKS
+from hardware.settings import ChainSettings
+from hardware.source import Block, Source
+
+
+class SimulatedSource(Source):
+    tables = ("channel",)
+
+    def __init__(self, settings: ChainSettings) -> None:
+        waveform = settings.waveform
+        self.sample_rate = waveform.symbol_rate * waveform.samples_per_symbol
+        self._settings, self._link = settings, LINKS[waveform.kind]
+        self._transmitter = self._link.transmitter(settings, waveform.samples_per_symbol)
+        rng = np.random.Generator(np.random.SFC64(settings.channel.seed))
+        self._channel = Channel(settings.channel, self._signal(), rng)
+
+    @classmethod
+    def problem(cls, settings: ChainSettings) -> str | None:
+        waveform, cfo_ppm = settings.waveform, settings.channel.cfo_ppm
+        cfo_hz = cfo_ppm * 1e-6 * waveform.carrier_hz
+        limit_hz = waveform.symbol_rate * waveform.samples_per_symbol / 2
+        if abs(cfo_hz) <= limit_hz:
+            return None
+        return (
+            f"channel.cfo_ppm = {cfo_ppm:g} is {cfo_hz:g} Hz at this carrier, which is outside "
+            f"the sampled band of ±{limit_hz:g} Hz. Lower it, or lower waveform.carrier_hz."
+        )
+
+    def _signal(self) -> Signal:
+        return Signal(
+            self.sample_rate,
+            self._transmitter.samples_per_symbol,
+            self._transmitter.delay_symbols,
+            self._link.bandwidth_hz(self._settings),
+            self._settings.waveform.carrier_hz,
+            self._link.bits_per_symbol(self._settings),
+        )
+
+    @property
+    def title(self) -> str:
+        return "Simulated channel"
+
+    @property
+    def esn0_db(self) -> float:
+        return self._settings.channel.symbol_snr_db(self._link.bits_per_symbol(self._settings))
+
+    def configure(self, settings: ChainSettings) -> None:
+        self._settings = settings
+        self._channel.configure(settings.channel, self._signal())
+
+    def read(self, count: int) -> Block:
+        truth = self._channel.truth
+        sent = self._transmitter.generate(self._channel.inputs_needed(count))
+        return Block(self._channel.process(sent, count), truth=truth)
