@@ -57,7 +57,9 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
     arguments = _window_parser().parse_args(argv)
     if file := arguments.file:
         if not file.suffix and not file.exists():
-            hint = " Put the command first." if str(file) in COMMANDS else nearest(str(file), COMMANDS)
+            hint = (
+                " Put the command first." if str(file) in COMMANDS else nearest(str(file), COMMANDS)
+            )
             raise UsageError(f"{file} is neither a file nor a command in first place.{hint}")
         option = "setup" if file.suffix.lower() == ".toml" else "input"
         if getattr(arguments, option):

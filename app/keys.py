@@ -79,7 +79,9 @@ class Key:
         if self.type is bool:
             return _TRUTH_WORDS.get(str(value).strip().lower())
         if self.type is str and self.choices:
-            return next((c for c in self.choices if _simplified(c) == _simplified(str(value))), None)
+            return next(
+                (c for c in self.choices if _simplified(c) == _simplified(str(value))), None
+            )
         if self.type is str:
             return str(value) if isinstance(value, str | PurePath) else None
         if isinstance(value, str):

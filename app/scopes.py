@@ -27,7 +27,7 @@ class Scopes:
         edge = (grid.columns - 1) / 2 * grid.spacing
         # Room for the outer ring to spin, and for the overshoot between symbols.
         self._constellation = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(1.12 * grid.peak, 1.6))
-        self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(2 * edge, 1.8))
+        self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(2 * edge, 1.8), headroom=4)
         self._spectrum = self._new_spectrum()
         self.clear()
 

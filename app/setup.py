@@ -89,5 +89,7 @@ def find_key(name: str) -> Key:
     field = name.rpartition(".")[2].lower()
     same_field = [known for known in KEYS if known.endswith(f".{field}")]
     same_start = [known for known in KEYS if field and known.partition(".")[2].startswith(field)]
-    hint = nearest(name, same_field or KEYS) or "".join(f" Did you mean {k}?" for k in same_start[:1])
+    hint = nearest(name, same_field or KEYS) or "".join(
+        f" Did you mean {k}?" for k in same_start[:1]
+    )
     raise SetupError(f"There is no key {name!r}.{hint or ' `modemscope keys` lists them.'}")

@@ -14,7 +14,6 @@ Doubles = Annotated[NDArray[np.float64], 1]
 Indices = Annotated[NDArray[np.int64], 1]
 Bytes = Annotated[NDArray[np.uint8], 1]
 ByteRows = Annotated[NDArray[np.uint8], 2]
-Words = Annotated[NDArray[np.uint64], 1]
 Flags = Annotated[NDArray[np.bool_], 1]
 
 

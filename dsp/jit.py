@@ -66,9 +66,20 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-def new_record(dtype: np.dtype[Any]) -> Any:
-    """A zeroed record, which a kernel changes in place: the state of a loop."""
-    return np.zeros(1, dtype).view(np.recarray)[0]
+class LoopState:
+    """Zeroed fields that a kernel changes in place. Pass it `record`."""
+
+    record: Any
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        # `np.record` has attribute access too, but takes microseconds over it.
+        vars(self)["record"] = np.zeros(1, dtype)[0]
+
+    def __getattr__(self, name: str) -> Any:
+        return self.record[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.record[name] = value
 
 
 def all_kernels() -> list[Kernel[..., Any]]:

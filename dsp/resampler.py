@@ -84,16 +84,30 @@ class Resampler:
 
     def process(self, samples: Samples, limit: int | None = None) -> Samples:
         """Filter a block, and return every output that is complete, or at most `limit`."""
-        data = np.concatenate([self._history, as_samples(samples)])
-        end = (self._first + data.size - self._taps + self._lead + 1) * _ONE
-        count = max(-((self._time - end) // self._step), 0)
+        samples = as_samples(samples)
+        joint = self._first + self._history.size
+        count = self._outputs_before(joint + samples.size - self._taps + 1)
         out = np.empty(count if limit is None else min(count, limit), np.complex64)
-        whole, fraction = divmod(self._time, _ONE)
-        index = whole - self._lead - self._first
-        resample(data, self._bank, index, fraction, *divmod(self._step, _ONE), out)
+        # Only the outputs that reach back into the history need a copy of the two joined.
+        early = min(self._outputs_before(joint), out.size)
+        self._filter(
+            np.concatenate([self._history, samples[: self._taps]]), self._first, out[:early]
+        )
+        self._filter(samples, joint, out[early:])
 
-        self._time += out.size * self._step
         oldest = (self._time >> FRACTION_BITS) - self._lead - self._slack
-        spent = min(max(oldest - self._first, 0), data.size)
-        self._history, self._first = data[spent:].copy(), self._first + spent
+        first = min(max(oldest, self._first), joint + samples.size)
+        kept = self._history[first - self._first :], samples[max(first - joint, 0) :]
+        self._history, self._first = np.concatenate(kept), first
         return out
+
+    def _outputs_before(self, sample: int) -> int:
+        """How many of the coming outputs have their first tap before this input sample."""
+        return max(-((self._time - (sample + self._lead) * _ONE) // self._step), 0)
+
+    def _filter(self, data: Samples, first: int, out: Samples) -> None:
+        if out.size:
+            whole, fraction = divmod(self._time, _ONE)
+            index = whole - self._lead - first
+            resample(data, self._bank, index, fraction, *divmod(self._step, _ONE), out)
+            self._time += out.size * self._step

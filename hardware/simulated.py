@@ -16,7 +16,7 @@ class SimulatedSource(Source):
         self.sample_rate = waveform.symbol_rate * waveform.samples_per_symbol
         self._settings, self._link = settings, LINKS[waveform.kind]
         self._transmitter = self._link.transmitter(settings, waveform.samples_per_symbol)
-        rng = np.random.Generator(np.random.SFC64(settings.channel.seed))
+        rng = np.random.default_rng(settings.channel.seed)
         self._channel = Channel(settings.channel, self._signal(), rng)
 
     @classmethod

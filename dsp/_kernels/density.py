@@ -29,6 +29,8 @@ def draw_traces(windows: FloatRows, basis: FloatRows, extent: float, image: Floa
     height, width = image.shape
     scale = height / (2 * extent)
     curve = np.empty(width + 1, f32)
+    # Each stroke is marked at its two ends only, and one running sum fills them all in.
+    edges = np.zeros((height + 1, width), f32)
     for window in windows:
         for x in range(width + 1):
             curve[x] = extent * scale
@@ -38,25 +40,29 @@ def draw_traces(windows: FloatRows, basis: FloatRows, extent: float, image: Floa
                 curve[x] += weight * shape[x]
         for x in range(width):
             low, high = min(curve[x], curve[x + 1]), max(curve[x], curve[x + 1])
-            if 0 <= low and high < height:
-                # Steep parts are dimmer, as they are on a cathode-ray tube.
-                share = f32(1) / f32(int(high) - int(low) + 1)
-                for y in range(int(low), int(high) + 1):
-                    image[y, x] += share
+            if low >= 0 and high < height:
+                first, last = np.uint32(low), np.uint32(high) + np.uint32(1)
+                share = f32(1) / f32(last - first)  # Steep parts are dimmer, as on a tube.
+                edges[first, x] += share
+                edges[last, x] -= share
+    for y in range(height):
+        for x in range(width):
+            edges[y + 1, x] += edges[y, x]
+            image[y, x] += max(edges[y, x], f32(0))
 
 
 @Kernel
-def brighten(image: FloatRows, keep: float, out: ByteRows) -> None:
+def brighten(image: FloatRows, headroom: float, keep: float, out: ByteRows) -> None:
     """Write the square root of the density, scaled to 255, then fade the image by `keep`.
 
-    Full scale is twice the density that the mean hit lies in: steadier than the peak.
+    Full scale is `headroom` times the density that the mean hit lies in: steadier than the peak.
     """
     flat, levels = image.reshape(image.size), out.reshape(out.size)
     total, squares = f32(0), f32(0)
     for n in range(flat.size):
         total += flat[n]
         squares += flat[n] * flat[n]
-    scale = total / (f32(2.2) * squares + f32(1e-20))
+    scale = total / (f32(headroom) * squares + f32(1e-20))
     for n in range(flat.size):
         levels[n] = np.int32(f32(255) * np.sqrt(min(flat[n] * scale, f32(1))))
         # Cut to zero, as denormal numbers would slow every later pass.

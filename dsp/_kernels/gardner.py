@@ -138,9 +138,7 @@ def _set_gains(state: Any) -> None:
 
 
 @helper
-def _run(
-    samples: Samples, bank: FloatRows, state: Any, out: Any, first: int, delayed: bool
-) -> int:
+def _run(samples: Samples, bank: FloatRows, state: Any, out: Any, first: int, delayed: bool) -> int:
     """Run to the end of the segment or of the samples, and return the next index in `out`."""
     symbols, midpoints, offsets = out
     limit = (samples.size - 7) << POSITION_BITS

@@ -19,7 +19,10 @@ _CHANGED = 40.0  # and at which the offset is taken to have moved.
 
 @Kernel
 def remove_dc(
-    segments: SampleRows, symbols_per_segment: float, state: Annotated[Any, DC_STATE], out: SampleRows
+    segments: SampleRows,
+    symbols_per_segment: float,
+    state: Annotated[Any, DC_STATE],
+    out: SampleRows,
 ) -> None:
     length = segments.shape[1]
     for row in range(segments.shape[0]):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp._kernels.vector import f32, phasor, scaled
-from dsp.arrays import Samples, Words
+from dsp.arrays import Samples
 from dsp.jit import Kernel, helper
 
 _RADIUS_BITS = 40
@@ -21,10 +21,19 @@ def _negative_log(value: np.float32) -> np.float32:
     return -(f32(np.int32(exponent)) * f32(0.6931471805599453) + ratio * series)
 
 
+@helper
+def _split_mix(index: int) -> np.uint64:
+    """Word number `index` of the SplitMix64 generator (Steele, Lea and Flood, 2014)."""
+    word = np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
 @Kernel
-def add_noise(samples: Samples, words: Words, deviation: float, out: Samples) -> None:
+def add_noise(samples: Samples, first_word: int, deviation: float, out: Samples) -> None:
     for n in range(samples.size):
-        word = words[n]
+        word = _split_mix(first_word + n)
         # In two halves, because only 32-bit integers convert to floats in vectors on every CPU.
         high = f32(np.int32(word >> np.uint64(44)))
         low = f32(np.int32((word >> np.uint64(24)) & np.uint64(0xFFFFF)))

@@ -112,7 +112,9 @@ class BlindDemodulator:
         self._loop.reset(
             0.0 if settings.tracker == "none" else line.cycles,
             line.frequency if settings.cfo_correction else 0.0,
-            1 / math.sqrt(mean_power(symbols[symbols.size // 2 :]) or 1) if settings.gain_control else 1.0,
+            1 / math.sqrt(mean_power(symbols[symbols.size // 2 :]) or 1)
+            if settings.gain_control
+            else 1.0,
         )
         self._acquired, self._skip_rows = True, _TRAINING_ROWS
         if settings.cfo_correction and abs(line.frequency - timing.tuned) > _MISTUNING:

@@ -42,7 +42,9 @@ class PatternLink(Link):
     def transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
         waveform = settings.waveform
         symbols = self.pattern(settings).symbols()
-        return CyclicTransmitter(symbols, waveform.rolloff, waveform.filter_span, samples_per_symbol)
+        return CyclicTransmitter(
+            symbols, waveform.rolloff, waveform.filter_span, samples_per_symbol
+        )
 
     def receiver(self, settings: LinkSettings, samples_per_symbol: float) -> Receiver:
         pattern = self.pattern(settings)

@@ -114,7 +114,9 @@ class PilotDemodulator:
         if self._settings.cfo_correction and abs(self.frequency - timing.tuned) > _MISTUNING:
             # These symbols came through a filter that was off centre. Start after the retuning.
             period = self._pattern.period
-            self._next_pilot -= (self._next_pilot - backlog.end - _FILTER_SYMBOLS) // period * period
+            self._next_pilot -= (
+                (self._next_pilot - backlog.end - _FILTER_SYMBOLS) // period * period
+            )
         return True
 
     def _track(self) -> bool:

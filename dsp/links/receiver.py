@@ -14,10 +14,10 @@ from dsp.measure.counts import Counts
 from dsp.modulation.constellation import Constellation
 
 PROBE_SYMBOLS = 6144
-EYE_TRACES = 384
+EYE_TRACES = 320
 _STEPS_PER_SECOND = 64
 _LEAST_STEP_SYMBOLS = 512
-_MOST_STEP_SYMBOLS = 32768
+_MOST_STEP_SYMBOLS = 65536
 _MOST_STEP_SAMPLES = 1 << 19
 
 
@@ -169,7 +169,9 @@ class SingleCarrierReceiver:
         if corrected:
             symbols["cfo"] = corrected.after_cfo.ravel()[-PROBE_SYMBOLS:]
             symbols["phase"] = last = corrected.after_phase.ravel()[-PROBE_SYMBOLS:]
-            indices = (corrected.starts[:, None] + np.arange(corrected.after_phase.shape[1])).ravel()
+            indices = (
+                corrected.starts[:, None] + np.arange(corrected.after_phase.shape[1])
+            ).ravel()
         else:
             last = symbols["gardner"]
             indices = np.arange(front.count - last.size, front.count)

@@ -20,8 +20,10 @@ class DensityImage:
 
 
 class Phosphor:
-    def __init__(self, height: int, width: int, extent: float) -> None:
-        self.extent = extent
+    """Full brightness is `headroom` times the density that the average hit lies in."""
+
+    def __init__(self, height: int, width: int, extent: float, headroom: float = 2.2) -> None:
+        self.extent, self._headroom = extent, headroom
         self._density = np.zeros((height, width), np.float32)
 
     def reset(self) -> None:
@@ -39,7 +41,7 @@ class Phosphor:
     def expose(self, keep: float) -> DensityImage:
         """Return the image, then fade it to the share `keep`."""
         brightness = np.empty(self._density.shape, np.uint8)
-        brighten(self._density, keep, brightness)
+        brighten(self._density, self._headroom, keep, brightness)
         return DensityImage(brightness, self.extent)
 
 

@@ -30,7 +30,9 @@ class ErrorCounter:
         self._period = pattern.payload.size
         self._points = np.resize(pattern.payload, self._period + max(self._length, MOST_SYMBOLS))
         self._sent = grid.points[self._points]
-        self._search = PayloadSearch(self._sent[: self._period], self._length if self._framed else 1)
+        self._search = PayloadSearch(
+            self._sent[: self._period], self._length if self._framed else 1
+        )
         labels = np.resize(grid.labels, 256)
         self._bit_distances = np.bitwise_count(labels[:, None] ^ labels).ravel()
         self._ever_found = False

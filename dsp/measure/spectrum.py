@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from dsp.arrays import Doubles, Floats, Samples, no_samples
+from dsp.arrays import Doubles, Floats, Samples, as_samples, no_samples
 
 _FLOOR = 1e-30
+_GOLDEN_RATIO = 0.6180339887498949
 
 
 @functools.lru_cache(maxsize=8)
@@ -23,8 +24,10 @@ def _window(size: int) -> Floats:
 def periodogram(samples: Samples, size: int) -> Doubles:
     """The mean of |FFT|^2 over whole segments, lowest frequency first. Its mean is the power."""
     segments = samples[: samples.size // size * size].reshape(-1, size)
-    spectra = fft.fft(segments * _window(size), overwrite_x=True)
-    return fft.fftshift(np.mean(np.square(np.abs(spectra), dtype=np.float64), axis=0))
+    spectra = fft.fft(as_samples(segments * _window(size)), overwrite_x=True)
+    parts = spectra.view(np.float32)
+    squares = np.einsum("ij,ij->j", parts, parts).astype(np.float64)
+    return fft.fftshift(squares[0::2] + squares[1::2]) / len(segments)
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class SpectrumTrace:
 class SpectrumAnalyser:
     """Welch's estimate in dBFS/Hz, averaged as power and exponentially over `averages` sweeps.
 
-    A sweep is the newest segments of a block, so that its cost does not grow with the rate.
+    A sweep is at most 16384 samples of a block, so that its cost does not grow with the rate.
     """
 
     SWEEP_SAMPLES = 16384
@@ -58,7 +61,9 @@ class SpectrumAnalyser:
 
     def process(self, samples: Samples) -> None:
         most = max(self.SWEEP_SAMPLES, self.size)
-        self._waiting = np.concatenate([self._waiting, samples[-most:]])[-most:]
+        # A fixed place in the block could keep step with a repeating signal, and see only a part.
+        start = int(self._sweeps * _GOLDEN_RATIO % 1 * max(samples.size - most, 0))
+        self._waiting = np.concatenate([self._waiting, samples[start : start + most]])[-most:]
         if self._waiting.size < self.size:
             return
         sweep = periodogram(self._waiting, self.size) / self.sample_rate

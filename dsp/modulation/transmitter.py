@@ -5,31 +5,54 @@ import numpy as np
 from dsp.arrays import Samples
 from dsp.modulation.pulse import shaping_delay, shaping_filter
 
+_MOST_STORED_SAMPLES = 1 << 21
+
+
+def _looped(cycle: Samples, start: int, count: int) -> Samples:
+    pieces = [cycle[start % cycle.size :][:count]]
+    count -= pieces[0].size
+    while count:
+        pieces.append(cycle[:count])
+        count -= pieces[-1].size
+    return np.concatenate(pieces)
+
 
 class CyclicTransmitter:
-    """Shapes a repeating sequence of symbols with a root-raised cosine, at unit mean power."""
+    """Shapes a repeating sequence of symbols with a root-raised cosine, at unit mean power.
+
+    Where the cycle is a whole number of samples the waveform repeats as well, so it is filtered
+    once and then played from memory.
+    """
 
     def __init__(
         self, symbols: Samples, rolloff: float, span: int, samples_per_symbol: float
     ) -> None:
         self._symbols = symbols
         self._filter = shaping_filter(rolloff, span, samples_per_symbol)
-        #: The rate as the filter's fixed-point clock has it.
-        self.samples_per_symbol = 1 / self._filter.step
         #: Symbol k peaks at sample (k + delay_symbols) * samples_per_symbol.
         self.delay_symbols = shaping_delay(span)
+        length = symbols.size * samples_per_symbol
+        repeats = length == round(length) <= _MOST_STORED_SAMPLES
+        self.samples_per_symbol = samples_per_symbol if repeats else 1 / self._filter.step
+        self._stored: Samples | None = None
         self.reset()
+        if repeats:
+            # The start is taken from the second time round, when the filter has run in.
+            run_in = round((span + 1) * samples_per_symbol)
+            self._stored = np.roll(self._shape(run_in + round(length))[run_in:], run_in)
 
     def reset(self) -> None:
         self._filter.reset()
-        self._next = 0
+        self._next_symbol = self._next_sample = 0
+
+    def _shape(self, count: int) -> Samples:
+        symbols = _looped(self._symbols, self._next_symbol, self._filter.inputs_needed(count))
+        self._next_symbol += symbols.size
+        return self._filter.process(symbols, count)
 
     def generate(self, count: int) -> Samples:
         """The next `count` samples."""
-        pieces = [self._symbols[:0]]
-        needed = self._filter.inputs_needed(count)
-        while needed:
-            pieces.append(self._symbols[self._next : self._next + needed])
-            self._next = (self._next + pieces[-1].size) % self._symbols.size
-            needed -= pieces[-1].size
-        return self._filter.process(np.concatenate(pieces), count)
+        if self._stored is None:
+            return self._shape(count)
+        self._next_sample += count
+        return _looped(self._stored, self._next_sample - count, count)

@@ -28,7 +28,7 @@ class DifferentialCorrelator:
         spreads = 1 / np.sqrt(len(pilot) - np.arange(1, lags + 1))
         deviation = math.sqrt((1 - math.pi / 4) * np.sum(spreads**2)) / lags
         #: What `metric` must reach for a position to be tried as the pilot's.
-        self.threshold = min(math.sqrt(math.pi) / 2 * float(spreads.mean()) + 5 * deviation, 0.7)
+        self.threshold = min(math.sqrt(math.pi) / 2 * float(spreads.mean()) + 6.5 * deviation, 0.7)
 
     def metric(self, symbols: Samples) -> Floats:
         """The mean of |D_k[n]| over the symbols' mean power, for every n with a whole window.

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp._kernels.level import DC_STATE, remove_dc
 from dsp.arrays import Backlog, Samples
-from dsp.jit import new_record
+from dsp.jit import LoopState
 
 
 class DcRemover:
@@ -21,7 +21,7 @@ class DcRemover:
         self.reset()
 
     def reset(self) -> None:
-        self._state = new_record(DC_STATE)
+        self._state = LoopState(DC_STATE)
         self._backlog = Backlog()
 
     @property
@@ -35,5 +35,5 @@ class DcRemover:
         segments = self._backlog.take(whole).reshape(-1, self._segment)
         self._backlog.detach()
         out = np.empty_like(segments)
-        remove_dc(segments, self._symbols_per_segment, self._state, out)
+        remove_dc(segments, self._symbols_per_segment, self._state.record, out)
         return (out if self.enabled else segments).ravel()

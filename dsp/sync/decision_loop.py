@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp._kernels.carrier import LOOP_STATE, decision_loop
 from dsp.arrays import Doubles, SampleRows, as_samples
-from dsp.jit import new_record
+from dsp.jit import LoopState
 from dsp.modulation.constellation import Constellation
 
 _DAMPING = math.sqrt(0.5)
@@ -24,7 +24,7 @@ class DecisionLoop:
         self, constellation: Constellation, bandwidth: float, track_gain: bool = True
     ) -> None:
         self._constellation = constellation
-        self._state = new_record(LOOP_STATE)
+        self._state = LoopState(LOOP_STATE)
         self.configure(bandwidth, track_gain)
         self.reset()
 
@@ -55,6 +55,6 @@ class DecisionLoop:
         out, advances = np.empty(rows.shape, np.complex64), np.empty(len(rows))
         decision_loop(
             as_samples(rows), grid.columns, grid.rows, grid.spacing, restart_each_row,
-            self._state, out, advances,
+            self._state.record, out, advances,
         )  # fmt: skip
         return out, advances

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp._kernels import gardner as kernel
 from dsp.arrays import Doubles, Samples, as_samples
-from dsp.jit import new_record
+from dsp.jit import LoopState
 from dsp.modulation.pulse import interpolation_taps
 from dsp.resampler import pack_bank
 
@@ -56,7 +56,7 @@ class GardnerLoop:
         phases = 1 << kernel.PHASE_BITS
         times = _TAPS // 2 - 1 + (np.arange(phases) + 0.5) / phases
         self._bank = pack_bank(interpolation_taps(times, _TAPS, rolloff))
-        self._state = new_record(kernel.GARDNER_STATE)
+        self._state = LoopState(kernel.GARDNER_STATE)
         self.configure(kappa, mode, bandwidth)
         self.reset()
 
@@ -75,7 +75,7 @@ class GardnerLoop:
         state.tracking, state.normalise = mode == "tracking", normalise
 
     def reset(self) -> None:
-        self._state = new_record(kernel.GARDNER_STATE)
+        self._state = LoopState(kernel.GARDNER_STATE)
         self.configure(*self._arguments)
         self._state.error_variance = 1
         self._state.position = (_LEAD - (_TAPS // 2 - 1)) << kernel.POSITION_BITS
@@ -115,7 +115,7 @@ class GardnerLoop:
         symbols, midpoints = np.empty(most, np.complex64), np.empty(most, np.complex64)
         offsets = np.empty(most)
         first = int(state.count)
-        made = kernel.gardner(data, self._bank, state, symbols, midpoints, offsets)
+        made = kernel.gardner(data, self._bank, state.record, symbols, midpoints, offsets)
 
         spent = min((int(state.position) >> kernel.POSITION_BITS) - 1, data.size)
         self._history = data[spent:].copy()

@@ -1,0 +1,80 @@
+"""Print every speed figure beside its baseline from the same run.
+
+    python -m tests.benchmarks.run [NAME ...]
+
+The baseline needs GNU Radio in the system's Python (Debian: apt install gnuradio). The window's
+figures are taken on the present display, or off screen if there is none.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from app.setup_files import load_preset
+from dsp.jit import all_kernels
+from hardware.simulated import SimulatedSource
+
+HERE = Path(__file__).parent
+ROUNDS = 5
+
+
+def baseline():
+    """Symbols per CPU second of the GNU Radio receiver, or None if it is not installed."""
+    command = [os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3"), HERE / "gnuradio_rx.py"]
+    try:
+        done = subprocess.run(command, capture_output=True, check=True, text=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return json.loads(done.stdout.splitlines()[-1])["msym_per_cpu_s"] * 1e6
+
+
+def receiver_rate(setup, symbols):
+    """Symbols per CPU second of a whole receiver, from acquisition to error counting."""
+    sps = setup.waveform.samples_per_symbol
+    source, receiver = SimulatedSource(setup), setup.link.receiver(setup, sps)
+    seconds = 0
+    while receiver.counts.symbols < symbols:
+        samples = source.read(receiver.wanted).samples
+        start = time.process_time()
+        receiver.process(samples)
+        seconds += time.process_time() - start
+    assert receiver.counts.locked_symbols > 0.95 * symbols, "the receiver did not hold lock"
+    return receiver.counts.symbols / seconds
+
+
+def against_baseline(title, target, rate, unit="Msym"):
+    """Alternate the two, so that a busy machine slows both, and report the medians."""
+    pairs = [(rate(), baseline()) for _ in range(ROUNDS)]
+    line = f"{title}: {statistics.median(ours for ours, _ in pairs) / 1e6:.1f} {unit}/CPU s"
+    if pairs[0][1] is None:
+        print(f"{line}; GNU Radio is not installed, so there is no ratio")
+        return
+    theirs = statistics.median(theirs for _, theirs in pairs)
+    ratio = statistics.median(ours / theirs for ours, theirs in pairs)
+    print(f"{line}; GNU Radio {theirs / 1e6:.2f} Msym/CPU s; ratio {ratio:.1f} (target {target})")
+
+
+def lab():
+    against_baseline("Lab receiver", 4, lambda: receiver_rate(load_preset("lab-dvbc"), 10e6))
+
+
+def window():
+    environment = dict(os.environ)
+    if sys.platform == "linux" and not environment.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
+        environment["QT_QPA_PLATFORM"] = "offscreen"
+    for size in ("1366x768", "1920x1080"):
+        command = [sys.executable, "-m", "tests.benchmarks.window", size]
+        subprocess.run(command, check=True, env=environment)
+
+
+BENCHMARKS = {"lab": lab, "window": window}
+
+if __name__ == "__main__":
+    for kernel in all_kernels():
+        kernel.compile()
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()

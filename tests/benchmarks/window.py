@@ -1,0 +1,71 @@
+"""Run the real window on a preset, and print its frame rate, speed and memory.
+
+python -m tests.benchmarks.window WxH [SECONDS [PRESET]]
+"""
+
+import sys
+import time
+
+import psutil
+from PyQt6.QtCore import QEvent, QObject, QTimer
+from PyQt6.QtWidgets import QApplication
+
+from app.setup_files import load_preset
+from app.snapshot import RunState
+from ui.application import guarded
+from ui.theme import Theme
+from ui.window import MainWindow
+
+WARM_UP_S = 3
+
+
+class PaintCounter(QObject):
+    """Counts the paints of a widget that show a new snapshot."""
+
+    def __init__(self, window):
+        super().__init__()
+        self.window, self.frames, self.painted = window, 0, None
+
+    def eventFilter(self, watched, event):
+        if event.type() == QEvent.Type.Paint and self.window.snapshot is not self.painted:
+            self.frames, self.painted = self.frames + 1, self.window.snapshot
+        return False
+
+
+def main(size, seconds="15", preset="lab-dvbc"):
+    application = QApplication([])
+    theme = Theme.load()
+    theme.apply(application)
+    window = MainWindow(load_preset(preset), theme, remember=False)
+    window.resize(*map(int, size.split("x")))
+    counter = PaintCounter(window)
+    window.workspace.panel("constellation").plot.viewport().installEventFilter(counter)
+    marks = []
+
+    def mark():
+        memory_mb = psutil.Process().memory_info().rss / 1e6
+        symbols = window.snapshot.result.symbols
+        marks.append((time.monotonic(), counter.frames, symbols, memory_mb, time.process_time()))
+
+    def on_drawn(snapshot):
+        if snapshot.state is RunState.RUNNING:
+            window.drawn.disconnect(on_drawn)
+            QTimer.singleShot(1000 * WARM_UP_S, mark)
+            QTimer.singleShot(1000 * (WARM_UP_S + int(seconds)), lambda: (mark(), window.close()))
+
+    window.drawn.connect(on_drawn)
+    with guarded(window):
+        window.show()
+        window.start()
+        application.exec()
+    wall, frames, symbols, _, cpu = (after - before for before, after in zip(*marks, strict=True))
+    speed = symbols / wall / window.model.setup.waveform.symbol_rate
+    print(
+        f"Window, {preset} at {size} on {application.platformName()}: {frames / wall:.1f} frames/s "
+        f"(target 30); {speed:.2f} of real time (target 1); {cpu / wall:.2f} cores; "
+        f"{marks[0][3]:.0f} MB, then {marks[1][3]:.0f} MB after {seconds} s (target under 500)"
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

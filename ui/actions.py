@@ -1,0 +1,70 @@
+"""The window's actions, with their menus and shortcuts."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QMenu
+
+from app.layout import last_setup_path
+from app.setup_files import presets
+from hardware.settings import CF32_ENDINGS
+from ui.dialogs import choose_file
+
+if TYPE_CHECKING:
+    from ui.window import MainWindow
+
+
+def _add(
+    menu: QMenu, name: str, text: str, act: Callable[[], object], keys: str = "", tip: str = ""
+) -> QAction:
+    action = QAction(text, menu)
+    action.setObjectName(name)
+    action.setShortcut(QKeySequence(keys))
+    action.setToolTip(f"{tip} ({keys})" if keys and tip else tip)
+    action.triggered.connect(lambda: act())
+    menu.addAction(action)
+    return action
+
+
+def build_menus(window: "MainWindow") -> dict[str, QAction]:
+    """Fill the menu bar, and return the actions by name."""
+    bar = window.menuBar()
+    assert bar
+    file, preset, run, view = (QMenu(x, bar) for x in ("&File", "&Presets", "&Run", "&View"))
+    engine, workspace = window.engine, window.workspace
+
+    def ask(title: str, endings: tuple[str, ...], then: Callable, save: bool = False) -> Callable:
+        return partial(choose_file, window, title, endings, then, save=save)
+
+    open_setup = ask("Open a setup", (".toml",), window.open_setup)
+    save_setup = ask("Save the setup", (".toml",), window.save_setup, save=True)
+    open_recording = ask("Open a recording", CF32_ENDINGS, window.open_recording)
+    save_picture = ask("Save a screenshot", (".png",), window.save_picture, save=True)
+    _add(file, "open-setup", "&Open setup…", open_setup, "Ctrl+O")
+    _add(file, "save-setup", "&Save setup…", save_setup, "Ctrl+S")
+    _add(file, "last-setup", "Restore &last setup", lambda: window.open_setup(last_setup_path()))
+    file.addSeparator()
+    _add(file, "open-recording", "Open &recording…", open_recording, "Ctrl+Shift+O")
+    _add(file, "screenshot", "Save screens&hot…", save_picture, "Ctrl+P")
+    file.addSeparator()
+    _add(file, "quit", "&Quit", window.close, "Ctrl+Q")
+
+    preset.setToolTipsVisible(True)
+    for name, description in presets().items():
+        _add(preset, f"preset.{name}", name, partial(window.open_preset, name), tip=description)
+
+    _add(run, "run", "Stop", window.toggle_running, "F5", "Run or stop")
+    _add(run, "single", "Single", engine.single, "F6", "Take one screenful of symbols, and stop")
+    _add(run, "restart", "Restart", engine.restart, "F7", "Acquire again from nothing")
+    _add(run, "clear", "Clear", engine.clear, "F8", "Zero the counters and max hold; keep the lock")
+
+    _add(view, "controls", "Show or hide the &controls", window.toggle_sidebar, "F9")
+    _add(view, "restore-panel", "Show &all panels", workspace.restore, "Ctrl+0")
+    _add(view, "reset-layout", "&Reset the layout", workspace.reset)
+
+    menus = (file, preset, run, view)
+    for menu in menus:
+        bar.addMenu(menu)
+    return {action.objectName(): action for menu in menus for action in menu.actions()}

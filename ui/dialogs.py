@@ -1,0 +1,30 @@
+"""File dialogs that leave the window live behind them."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QFileDialog, QWidget
+
+
+def choose_file(
+    parent: QWidget,
+    title: str,
+    endings: Sequence[str],
+    chosen: Callable[[Path], object],
+    *,
+    save: bool = False,
+) -> None:
+    """Show a dialog and return at once. Saving asks before it replaces a file."""
+    patterns = " ".join(f"*{ending} *{ending.upper()}" for ending in endings)
+    dialog = QFileDialog(parent.window(), title)
+    dialog.setNameFilters([f"{', '.join(endings)} files ({patterns})", "All files (*)"])
+    dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
+    if save:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(endings[0].lstrip("."))
+    else:
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    dialog.show()

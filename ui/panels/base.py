@@ -1,0 +1,83 @@
+"""What all panels have in common."""
+
+from PyQt6.QtCore import pyqtSignal
+from PyQt6.QtGui import QColor, QMouseEvent, QPalette
+from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from app.setup import KEYS
+from app.snapshot import Snapshot
+from ui.controls.editors import SwitchEditor, make_editor
+from ui.panels.plot import Plot
+from ui.setup_model import SetupModel
+from ui.theme import Theme, digits_font
+from ui.widgets import Readout
+
+
+class Panel(QWidget):
+    """A plot under a line of readings. A panel draws snapshots and computes nothing."""
+
+    double_clicked = pyqtSignal()
+
+    #: How layouts refer to it. It must never change.
+    name: str
+    title: str
+    x_label: str
+    y_label: str
+    #: Keys whose controls it shows beside its readings.
+    options: tuple[str, ...] = ()
+
+    def __init__(self, theme: Theme, model: SetupModel) -> None:
+        super().__init__()
+        self.theme = theme
+        self.setAccessibleName(self.title)
+        palette = self.palette()
+        palette.setColor(QPalette.ColorRole.Window, QColor(theme.screen))
+        self.setPalette(palette)
+        self.setAutoFillBackground(True)
+
+        self.header = QWidget()
+        self.header.setFixedHeight(27)
+        self.reading = Readout(digits_font(), theme.text)
+        header = QHBoxLayout(self.header)
+        header.setContentsMargins(8, 4, 6, 0)
+        header.addWidget(self.reading, 1)
+        for key in (KEYS[name] for name in self.options):
+            switch = key.type is bool
+            editor = (
+                SwitchEditor(key, model, key.declaration.label)
+                if switch
+                else make_editor(key, model)
+            )
+            editor.setObjectName(f"{self.name}.{key.name}")
+            header.addWidget(editor)
+
+        self.plot = Plot(theme, self.x_label, self.y_label)
+        self.plot.double_clicked.connect(self.double_clicked)
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(0)
+        self.column.addWidget(self.header)
+        self.column.addWidget(self.plot, 1)
+        self.build()
+
+    def build(self) -> None:
+        """Add the plot's items."""
+        raise NotImplementedError
+
+    def draw(self, snapshot: Snapshot) -> str | None:
+        """Draw the traces, or return the reason why there are none."""
+        raise NotImplementedError
+
+    def describe(self, snapshot: Snapshot) -> str:
+        """The readings for a snapshot that has just been drawn."""
+        return ""
+
+    def show_snapshot(self, snapshot: Snapshot, with_readings: bool = True) -> None:
+        """Readings are refreshed less often than traces, so that they can be read."""
+        reason = self.draw(snapshot)
+        self.plot.show_message(reason or "")
+        if with_readings or reason:
+            self.reading.set_text("" if reason else self.describe(snapshot))
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        self.double_clicked.emit()

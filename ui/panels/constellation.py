@@ -1,0 +1,43 @@
+"""The constellation."""
+
+import pyqtgraph as pg
+
+from app.readings import number_text
+from app.snapshot import Snapshot
+from ui.panels.base import Panel
+from ui.panels.plot import Glow
+
+
+class ConstellationPanel(Panel):
+    name = "constellation"
+    title = "Constellation"
+    x_label = "I (× rms)"
+    y_label = "Q (× rms)"
+    options = ("display.constellation_stage",)
+
+    def build(self) -> None:
+        self.plot.getPlotItem().setAspectLocked(True)
+        self.glow = self.plot.add(Glow(self.theme))
+        pen = pg.mkPen(self.theme.highlight)
+        self.ideal = self.plot.add(pg.PlotCurveItem(pen=pen, connect="pairs"))
+        self._marked = b""
+        self._remark = ""
+
+    def draw(self, snapshot: Snapshot) -> str | None:
+        trace = snapshot.traces.constellation
+        if isinstance(trace, str):
+            return trace
+        extent, points = trace.image.extent, trace.ideal_points
+        self.glow.show_image(trace.image, extent)
+        self.plot.set_ranges((-extent, extent), (-extent, extent))
+        if self._marked != points.tobytes():
+            self._marked = points.tobytes()
+            arm = min(0.05, 0.3 / points.size**0.5)
+            crosses = (points[:, None] + [-arm, arm, -1j * arm, 1j * arm]).ravel()
+            self.ideal.setData(crosses.real, crosses.imag)
+        self._remark = trace.remark
+        return None
+
+    def describe(self, snapshot: Snapshot) -> str:
+        mer_db = snapshot.result.mer_db if snapshot.result else None
+        return self._remark or f"MER {number_text(mer_db, '5.2f', 'dB')}"

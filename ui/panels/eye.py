@@ -1,0 +1,30 @@
+"""The eye diagram."""
+
+from app.snapshot import Snapshot
+from ui.panels.base import Panel
+from ui.panels.plot import Glow
+
+
+class EyePanel(Panel):
+    name = "eye"
+    title = "Eye"
+    x_label = "Time (symbols)"
+    y_label = "I (× rms)"
+    options = ("display.eye_component",)
+
+    def build(self) -> None:
+        self.glow = self.plot.add(Glow(self.theme))
+
+    def draw(self, snapshot: Snapshot) -> str | None:
+        image = snapshot.traces.eye
+        if isinstance(image, str):
+            return image
+        self.glow.show_image(image, 1)
+        self.plot.set_labels(
+            self.x_label, f"{snapshot.setup.display.eye_component.upper()} (× rms)"
+        )
+        self.plot.set_ranges((-1, 1), (-image.extent, image.extent))
+        return None
+
+    def describe(self, snapshot: Snapshot) -> str:
+        return f"Roll-off {snapshot.setup.waveform.rolloff:g}"

@@ -1,0 +1,50 @@
+"""The spectrum."""
+
+from app.quantities import format_quantity, split_prefix
+from app.snapshot import Snapshot
+from ui.panels.base import Panel
+from ui.panels.plot import Range, steady_range
+
+_LEAST_SPAN_DB = 30
+_MOST_SPAN_DB = 120
+
+
+class SpectrumPanel(Panel):
+    name = "spectrum"
+    title = "Spectrum"
+    x_label = "Offset from centre (Hz)"
+    y_label = "Density (dBFS/Hz)"
+    options = ("display.max_hold",)
+
+    def build(self) -> None:
+        self.max_hold = self.plot.add_curve(self.theme.highlight)
+        self.curve = self.plot.add_curve(self.theme.trace)
+        self._levels: Range | None = None
+        self._resolution_hz = 0.0
+
+    def draw(self, snapshot: Snapshot) -> str | None:
+        trace = snapshot.traces.spectrum
+        if isinstance(trace, str):
+            return trace
+        edge_hz = -float(trace.frequencies_hz[0])
+        edge, prefix = split_prefix(edge_hz)
+        frequencies = trace.frequencies_hz * (edge / edge_hz)
+        holding = snapshot.setup.display.max_hold
+        self.curve.setData(frequencies, trace.density_dbfs_hz, skipFiniteCheck=True)
+        self.max_hold.setVisible(holding)
+        if holding:
+            self.max_hold.setData(frequencies, trace.max_hold_dbfs_hz, skipFiniteCheck=True)
+
+        top = float((trace.max_hold_dbfs_hz if holding else trace.density_dbfs_hz).max())
+        bottom = min(
+            max(float(trace.density_dbfs_hz.min()), top - _MOST_SPAN_DB), top - _LEAST_SPAN_DB
+        )
+        self._levels = steady_range(self._levels, bottom, top + 2, 10)
+        self.plot.set_labels(f"Offset from centre ({prefix}Hz)", self.y_label)
+        self.plot.set_ranges((-edge, edge), self._levels)
+        self._resolution_hz = trace.resolution_hz
+        return None
+
+    def describe(self, snapshot: Snapshot) -> str:
+        resolution = format_quantity(self._resolution_hz, "Hz", 3)
+        return f"RBW {resolution}  Avg {snapshot.setup.display.spectrum_averages}"

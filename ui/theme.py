@@ -1,0 +1,83 @@
+"""Colours and fonts."""
+
+import tomllib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from string import Template
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtGui import QColor, QFont, QFontDatabase, QIcon, QPalette
+from PyQt6.QtWidgets import QApplication
+
+from dsp.arrays import ByteRows
+from resources import resource
+
+TEXT_PIXELS = 12
+
+
+@dataclass(frozen=True)
+class Theme:
+    window: str
+    surface: str
+    raised: str
+    border: str
+    screen: str
+    graticule: str
+    text: str
+    dim: str
+    accent: str
+    trace: str
+    reference: str
+    highlight: str
+    good: str
+    warning: str
+    bad: str
+    glow: list[str]
+
+    @classmethod
+    def load(cls, name: str = "dark") -> "Theme":
+        return cls(**tomllib.loads(resource("themes", f"{name}.toml").read_text("utf-8")))
+
+    def glow_table(self) -> ByteRows:
+        stops = np.linspace(0, 1, len(self.glow))
+        table = pg.ColorMap(stops, self.glow).getLookupTable(nPts=256, alpha=True)
+        table[:, 3] = np.minimum(np.arange(256) * 8, 255)
+        return table
+
+    def apply(self, application: QApplication) -> None:
+        role = QPalette.ColorRole
+        palette = QPalette(QColor(self.raised), QColor(self.window))
+        for colour, roles in (
+            (self.text, (role.WindowText, role.Text, role.ButtonText, role.ToolTipText)),
+            (self.screen, (role.Base, role.HighlightedText)),
+            (self.accent, (role.Highlight, role.Link)),
+            (self.dim, (role.PlaceholderText,)),
+        ):
+            for each in roles:
+                palette.setColor(each, QColor(colour))
+        for each in (role.WindowText, role.Text, role.ButtonText):
+            palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(self.dim))
+        application.setStyle("Fusion")
+        application.setPalette(palette)
+        application.setFont(text_font())
+        icons = Path(str(resource("icons")))
+        sheet = Template(resource("themes", "window.qss").read_text("utf-8"))
+        application.setStyleSheet(sheet.substitute(asdict(self), icons=icons.as_posix()))
+        application.setWindowIcon(QIcon(str(icons / "modemscope.svg")))
+
+
+def text_font(pixels: int = TEXT_PIXELS, bold: bool = False) -> QFont:
+    font = QFontDatabase.systemFont(QFontDatabase.SystemFont.GeneralFont)
+    font.setPixelSize(pixels)
+    font.setBold(bold)
+    return font
+
+
+def digits_font(pixels: int = TEXT_PIXELS, bold: bool = False) -> QFont:
+    """A fixed-width font, so that readouts do not jitter sideways."""
+    font = QFont(["DejaVu Sans Mono", "Consolas", "Menlo", "Liberation Mono", "monospace"])
+    font.setStyleHint(QFont.StyleHint.Monospace)
+    font.setPixelSize(pixels)
+    font.setBold(bold)
+    return font

@@ -1,0 +1,106 @@
+"""The run controls, the annotation bar and the lock lights."""
+
+from collections.abc import Sequence
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QAction
+from PyQt6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QToolButton
+
+from app.quantities import format_quantity
+from app.readings import ABSENT
+from app.setup import KEYS
+from app.snapshot import RunState, Snapshot
+from dsp.links.status import STAGES, Light, Lock, first_failure
+from ui.theme import Theme, digits_font, text_font
+from ui.widgets import Readout
+
+_MARKS = {Lock.LOCKED: "✔", Lock.SEARCHING: "✘", Lock.OFF: "–"}
+_FIELDS = {"Source": 19, "Carrier": 10, "Symbol rate": 10, "Modulation": 9, "Real time": 12}
+_STATES = {
+    RunState.COMPILING: "Compiling",
+    RunState.STOPPED: "Stopped",
+    RunState.ENDED: "End of file",
+    RunState.FAILED: "Failed",
+}
+_KEEPING_UP = 0.97
+
+
+class TopBar(QFrame):
+    def __init__(self, theme: Theme, actions: Sequence[QAction]) -> None:
+        super().__init__()
+        self._theme = theme
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(8, 4, 10, 4)
+        layout.setSpacing(5)
+        for action in actions:
+            button = QToolButton()
+            button.setDefaultAction(action)
+            button.setObjectName(action.objectName())
+            button.setFixedWidth(68)
+            layout.addWidget(button)
+        layout.addSpacing(10)
+
+        annotation = QGridLayout()
+        annotation.setVerticalSpacing(1)
+        annotation.setHorizontalSpacing(8)
+        self.fields: dict[str, Readout] = {}
+        for column, (title, characters) in enumerate(_FIELDS.items()):
+            caption = Readout(text_font(11), theme.dim)
+            caption.set_text(title)
+            self.fields[title] = Readout(digits_font(14, bold=True), theme.text, characters)
+            self.fields[title].setAccessibleName(title)
+            annotation.addWidget(caption, 0, column)
+            annotation.addWidget(self.fields[title], 1, column)
+        layout.addLayout(annotation)
+        layout.addStretch()
+
+        chain = QHBoxLayout()
+        self.lights = {stage: Readout(text_font(14, bold=True), theme.dim, 9) for stage in STAGES}
+        for stage, readout in self.lights.items():
+            readout.setAccessibleName(f"{stage} lock")
+            chain.addWidget(readout)
+        layout.addLayout(chain)
+
+    def show_snapshot(self, snapshot: Snapshot) -> None:
+        theme, setup, result = self._theme, snapshot.setup, snapshot.result
+        modulation = (result.modcod or result.modulation) if result else setup.waveform.modulation
+        titles = KEYS["waveform.modulation"].declaration.titles
+        self.fields["Source"].set_text(snapshot.source_title or ABSENT)
+        self.fields["Carrier"].set_text(format_quantity(setup.waveform.carrier_hz, "Hz", 6))
+        self.fields["Symbol rate"].set_text(format_quantity(setup.waveform.symbol_rate, "Bd", 5))
+        self.fields["Modulation"].set_text(titles.get(modulation or "", modulation or ABSENT))
+        self.fields["Real time"].set_text(*self._speed(snapshot))
+
+        colours = {Lock.LOCKED: theme.good, Lock.SEARCHING: theme.bad, Lock.OFF: theme.dim}
+        for light in snapshot.lights or [Light(stage, Lock.OFF) for stage in STAGES]:
+            readout = self.lights[light.stage]
+            readout.set_text(f"{_MARKS[light.state]} {light.stage}", colours[light.state])
+            readout.setToolTip(f"{light.stage}: {light.reason or light.state}")
+
+    def _speed(self, snapshot: Snapshot) -> tuple[str, str]:
+        if snapshot.state in _STATES:
+            return _STATES[snapshot.state], self._theme.warning
+        if snapshot.speed is None:
+            return "Running", self._theme.text
+        if snapshot.speed < _KEEPING_UP:
+            return f"{snapshot.speed:.2f}× behind", self._theme.warning
+        return f"{snapshot.speed:.2f}×", self._theme.text
+
+
+class StatusLine(Readout):
+    """Under the lights: why the first that fails does, or which stages are switched off."""
+
+    def __init__(self, theme: Theme) -> None:
+        super().__init__(text_font(13), theme.dim, alignment=Qt.AlignmentFlag.AlignRight)
+        self._theme = theme
+        self.setAccessibleName("Lock status")
+
+    def show_snapshot(self, snapshot: Snapshot) -> None:
+        failure = first_failure(snapshot.lights)
+        off = [x.reason for x in snapshot.lights if x.reason.endswith("switched off")]
+        if failure and snapshot.result and snapshot.result.symbols:
+            self.set_text(failure, self._theme.bad)
+        elif off:
+            self.set_text(f"Locked, but {' and '.join(off)}", self._theme.warning)
+        else:
+            self.set_text("Locked" if snapshot.lights and not failure else "", self._theme.good)

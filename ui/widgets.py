@@ -1,0 +1,56 @@
+"""Small widgets that several parts of the window use."""
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QColor, QFont, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QSizePolicy, QWidget
+
+
+def set_style_property(widget: QWidget, name: str, value: object) -> None:
+    """Set a property that the style sheet selects on, which Qt does not notice by itself."""
+    if widget.property(name) != value and (style := widget.style()):
+        widget.setProperty(name, value)
+        style.unpolish(widget)
+        style.polish(widget)
+
+
+class Readout(QWidget):
+    """One line of plain text that may change many times a second.
+
+    Unlike a label, it never asks for a new layout, and never reads its text as markup.
+    """
+
+    def __init__(
+        self,
+        font: QFont,
+        colour: str,
+        characters: int = 0,
+        alignment: Qt.AlignmentFlag = Qt.AlignmentFlag.AlignLeft,
+    ) -> None:
+        super().__init__()
+        self._text, self._colour = "", colour
+        self._characters, self._alignment = characters, alignment
+        self.setFont(font)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+
+    def text(self) -> str:
+        return self._text
+
+    def set_text(self, text: str, colour: str | None = None) -> None:
+        if (text, colour or self._colour) != (self._text, self._colour):
+            self._text, self._colour = text, colour or self._colour
+            self.setAccessibleDescription(text)
+            self.update()
+
+    def sizeHint(self) -> QSize:
+        metrics = self.fontMetrics()
+        width = metrics.horizontalAdvance("0" * self._characters) + 2
+        return QSize(width, metrics.height()).expandedTo(self.minimumSize())
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            painter.setPen(QColor(self._colour))
+            area = self.contentsRect()
+            text = self.fontMetrics().elidedText(
+                self._text, Qt.TextElideMode.ElideRight, area.width()
+            )
+            painter.drawText(area, self._alignment | Qt.AlignmentFlag.AlignVCenter, text)

@@ -1,0 +1,198 @@
+"""The main window: it joins the controls to the engine, and the engine to the panels."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from PyQt6.QtCore import QBuffer, QByteArray, Qt, pyqtSignal
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
+
+from app.engine import Engine
+from app.errors import UsageError
+from app.files import replacing
+from app.layout import Layout, last_setup_path, load_layout, save_layout
+from app.setup import Setup
+from app.setup_files import load_preset, load_setup, save_setup
+from app.snapshot import RunState, Snapshot
+from ui.actions import build_menus
+from ui.banner import Banner
+from ui.controls.sidebar import Sidebar
+from ui.panels import PANELS
+from ui.setup_model import SetupModel
+from ui.theme import Theme
+from ui.top_bar import StatusLine, TopBar
+from ui.workspace import Workspace
+
+_READING_INTERVAL_S = 0.15
+_COMPILING = "Preparing the signal processing. The first run compiles it, which takes some seconds."
+_log = logging.getLogger(__name__)
+
+
+class MainWindow(QMainWindow):
+    """Call `start` once it is shown. With `remember`, the layout is loaded and saved."""
+
+    drawn = pyqtSignal(object)
+    _snapshot_ready = pyqtSignal()
+
+    def __init__(self, setup: Setup, theme: Theme, remember: bool = True) -> None:
+        super().__init__()
+        self.setWindowTitle("Modemscope")
+        self._remember = remember
+        self._draw_pending = threading.Event()
+        self._readings_due_s = time.monotonic()
+        self.engine = Engine(setup, self._announce)
+        #: What is on the screen.
+        self.snapshot = self.engine.snapshot
+        self.model = SetupModel(setup, self)
+        self.workspace = Workspace(theme, self.model)
+        self.sidebar = Sidebar(self.model)
+        self.banner = Banner()
+        self.commands = build_menus(self)
+        self.top_bar = TopBar(
+            theme, [self.commands[x] for x in ("run", "single", "restart", "clear")]
+        )
+        self.status = StatusLine(theme)
+        self._lay_out()
+
+        self.model.changed.connect(self._setup_changed)
+        self.model.refused.connect(self._refused)
+        self._snapshot_ready.connect(self._draw, Qt.ConnectionType.QueuedConnection)
+        if remember:
+            with self._reporting("layout"):
+                self._restore_layout()
+        self._draw()
+
+    def _lay_out(self) -> None:
+        middle = QHBoxLayout()
+        middle.setContentsMargins(4, 4, 0, 4)
+        middle.setSpacing(4)
+        middle.addWidget(self.workspace, 1)
+        middle.addWidget(self.sidebar)
+        central = QWidget()
+        column = QVBoxLayout(central)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.top_bar)
+        column.addWidget(self.banner)
+        column.addLayout(middle, 1)
+        self.setCentralWidget(central)
+        # The menu bar's spare room is just above the lights, and costs the panels nothing.
+        bar = self.menuBar()
+        assert bar
+        bar.setNativeMenuBar(False)
+        self.status.setFixedSize(780, 20)
+        self.status.setContentsMargins(0, 0, 14, 0)
+        bar.setCornerWidget(self.status)
+        self.status.show()
+        self.resize(1366, 768)
+
+    def start(self) -> None:
+        self.engine.start()
+
+    def toggle_running(self) -> None:
+        running = self.snapshot.state in (RunState.RUNNING, RunState.COMPILING)
+        (self.engine.stop if running else self.engine.run)()
+
+    def toggle_sidebar(self) -> None:
+        self.sidebar.setVisible(self.sidebar.isHidden())
+
+    def open_preset(self, name: str) -> None:
+        self.model.replace(load_preset(name))
+        self.engine.restart()
+
+    def open_setup(self, path: Path) -> None:
+        with self._reporting("file"):
+            self.model.replace(load_setup(path))
+            self.engine.restart()
+
+    def save_setup(self, path: Path) -> None:
+        with self._reporting("file"):
+            save_setup(self.model.setup, path)
+
+    def open_recording(self, path: Path) -> None:
+        if self.model.change({"source.kind": "recording", "input.path": str(path)}):
+            self.engine.restart()
+
+    def save_picture(self, path: Path) -> None:
+        with self._reporting("file"):
+            self.write_picture(path)
+
+    def write_picture(self, path: Path) -> None:
+        buffer = QBuffer()
+        self.grab().save(buffer, "PNG")
+        with replacing(path) as file:
+            file.write(buffer.data().data())
+
+    @contextmanager
+    def _reporting(self, topic: str) -> Iterator[None]:
+        try:
+            yield
+        except UsageError as error:
+            self.banner.tell(topic, str(error))
+        else:
+            self.banner.tell(topic, None)
+
+    def _setup_changed(self) -> None:
+        self.banner.tell("setup", None)
+        self.engine.configure(self.model.setup)
+
+    def _refused(self, message: str) -> None:
+        self.banner.tell("setup", message)
+
+    def _announce(self) -> None:
+        """On the DSP thread. At most one signal is ever queued, however slow the drawing."""
+        if not self._draw_pending.is_set():
+            self._draw_pending.set()
+            self._snapshot_ready.emit()
+
+    def _draw(self) -> None:
+        self._draw_pending.clear()
+        earlier, snapshot, now = self.snapshot, self.engine.snapshot, time.monotonic()
+        self.snapshot = snapshot
+        steady = snapshot.state is earlier.state is RunState.RUNNING
+        with_readings = not steady or now >= self._readings_due_s or snapshot.setup != earlier.setup
+        if with_readings:
+            self._readings_due_s = now + _READING_INTERVAL_S
+            self.top_bar.show_snapshot(snapshot)
+            self.status.show_snapshot(snapshot)
+            running = snapshot.state in (RunState.RUNNING, RunState.COMPILING)
+            self.commands["run"].setText("Stop" if running else "Run")
+        self._show_messages(earlier, snapshot)
+        self.workspace.show_snapshot(snapshot, with_readings)
+        self.drawn.emit(snapshot)
+
+    def _show_messages(self, earlier: Snapshot, snapshot: Snapshot) -> None:
+        if snapshot.state is RunState.COMPILING:
+            self.banner.show_progress(_COMPILING, snapshot.progress)
+        elif earlier.state is RunState.COMPILING:
+            self.banner.show_progress(None)
+        if snapshot.error or earlier.error:
+            self.banner.tell("engine", snapshot.error)
+        if snapshot.notice != earlier.notice:
+            self.banner.tell("notice", snapshot.notice, error=False)
+
+    def _restore_layout(self) -> None:
+        if layout := load_layout(PANELS):
+            self.restoreGeometry(QByteArray(bytes.fromhex(layout.geometry)))
+            self.workspace.arrange(layout.panels, layout.docks)
+            self.sidebar.folded = layout.folded
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.engine.close()
+        if self._remember:
+            layout = Layout(
+                panels=self.workspace.shown,
+                docks=self.workspace.docks,
+                folded=self.sidebar.folded,
+                geometry=self.saveGeometry().data().hex(),
+            )
+            try:
+                save_layout(layout)
+                save_setup(self.model.setup, last_setup_path())
+            except (UsageError, OSError) as error:
+                _log.warning("The layout was not saved: %s", error)
+        super().closeEvent(event)
