@@ -51,7 +51,7 @@ class Engine:
         self._setup = setup
         self._live: tuple[Chain, Scopes] | None = None
         self._running, self._ended = True, False
-        self._single_until = 0.0
+        self._single_until: int | None = None
         self._due_s = self._publish_due_s = self._published_s = 0.0
         self._history: deque[tuple[float, float]] = deque(maxlen=SNAPSHOTS_PER_SECOND)
 
@@ -123,7 +123,7 @@ class Engine:
         """How long to wait for a request before the next block is due; None is for ever."""
         if not self._live or self._ended:
             return None
-        if self._live[0].samples < self._single_until:
+        if self._single_until is not None:
             return 0
         return max(self._due_s - time.monotonic(), 0) if self._running else None
 
@@ -142,7 +142,7 @@ class Engine:
         if requests.restart or replay or not (self._live and self._live[0].can_follow(self._setup)):
             self._drop_chain()
             chain = Chain(self._setup)
-            self._live, self._ended, self._single_until = (chain, Scopes(chain)), False, 0
+            self._live, self._ended, self._single_until = (chain, Scopes(chain)), False, None
             self._history.clear()
         assert self._live
         chain, scopes = self._live
@@ -152,22 +152,22 @@ class Engine:
             chain.clear()
             scopes.clear()
         if requests.running is not None:
-            self._single_until = 0
+            self._single_until = None
             self._history.clear()
             self._due_s = time.monotonic()
         if requests.single:
             scopes.clear_persistence()
             symbols = max(SINGLE_SYMBOLS, 2 * chain.receiver.latency_symbols)
-            self._single_until = chain.samples + symbols * chain.samples_per_symbol
+            self._single_until = chain.counts.symbols + symbols
         elif not self._running or self._ended:
             self._publish_chain(chain, scopes)
         elif time.monotonic() >= self._due_s:
             self._advance(chain, scopes)  # So that a stream of requests cannot starve the chain.
 
     def _advance(self, chain: Chain, scopes: Scopes) -> None:
-        single = chain.samples < self._single_until
+        until = self._single_until
         most = math.ceil(chain.source.sample_rate / (2 * SNAPSHOTS_PER_SECOND))
-        block = chain.step(math.ceil(self._single_until - chain.samples) if single else most)
+        block = chain.step(most if until is None else None)
         now = time.monotonic()
         if block is None:
             self._ended = True
@@ -176,8 +176,9 @@ class Engine:
             duration_s = block.samples.size / chain.source.sample_rate
             behind_s = _LONGEST_CATCH_UP_S if self._history else 0
             self._due_s = max(self._due_s, now - behind_s) + duration_s
-        done = self._ended or (single and chain.samples >= self._single_until)
-        if done or (now >= self._publish_due_s and not single):
+        done = self._ended or (until is not None and chain.counts.symbols >= until)
+        if done or (now >= self._publish_due_s and until is None):
+            self._single_until = None
             period_s = 1 / SNAPSHOTS_PER_SECOND
             self._publish_due_s = max(self._publish_due_s, now - period_s) + period_s
             self._history.append((now, chain.seconds))

@@ -73,7 +73,7 @@ def load_layout(panels: Collection[str]) -> Layout | None:
         except OSError:
             kept = f"It is left at {path}."
         raise UsageError(
-            f"The saved layout is damaged or from a newer Modemscope, so the default is used. {kept}"
+            f"The saved layout is damaged or from a newer version, so the default is used. {kept}"
         ) from error
     return layout
 

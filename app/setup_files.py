@@ -28,7 +28,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise SetupError(f"It has format {version}, from a newer Modemscope. Upgrade to open it.")
     if version != FORMAT or type(version) is bool:
         raise SetupError(f"format = {version!r} is not known. Write `format = {FORMAT}`.")
-    values = {}
+    values: dict[str, Any] = {}
     for table, fields in document.items():
         if isinstance(fields, dict):
             values |= {f"{table}.{field}": value for field, value in fields.items()}

@@ -118,7 +118,7 @@ class RecordingSource(Source):
 
     def _check(self, samples: Samples) -> None:
         values = samples.view("<f4")
-        if -_LARGEST_VALUE < values.min() and values.max() < _LARGEST_VALUE:  # False for NaN.
+        if values.min() > -_LARGEST_VALUE and values.max() < _LARGEST_VALUE:  # False for NaN.
             return
         index = int(np.argmin(np.abs(values) < _LARGEST_VALUE))
         value = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"

@@ -79,7 +79,7 @@ def _closing_on_signals(window: MainWindow) -> Iterator[None]:
     reader, writer = socket.socketpair()
     with reader, writer:
         writer.setblocking(False)
-        notifier = QSocketNotifier(reader.fileno(), QSocketNotifier.Type.Read)  # type: ignore[call-overload]
+        notifier = QSocketNotifier(reader.fileno(), QSocketNotifier.Type.Read)
         notifier.activated.connect(lambda: reader.recv(16))
         earlier_descriptor = signal.set_wakeup_fd(writer.fileno())
         numbers = (signal.SIGINT, signal.SIGTERM)

@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-from pyqtgraph.dockarea import Dock, DockArea
-from pyqtgraph.dockarea.Dock import DockLabel
 from PyQt6.QtCore import QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QMouseEvent, QPaintEvent
 from PyQt6.QtWidgets import (
@@ -16,6 +14,8 @@ from PyQt6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+from pyqtgraph.dockarea import Dock, DockArea
+from pyqtgraph.dockarea.Dock import DockLabel
 
 from app.layout import SLOTS, default_docks
 from app.snapshot import Snapshot
@@ -94,7 +94,7 @@ class Workspace(QStackedWidget):
 
         self._whole_title = TitleBar()
         self._whole_title.button.hide()
-        self._whole_title.mouseMoveEvent = lambda event: None  # type: ignore[method-assign]
+        self._whole_title.mouseMoveEvent = lambda event: None
         self._whole_title.double_clicked.connect(self.restore)
         whole = QWidget()
         self._whole = QVBoxLayout(whole)

@@ -22,7 +22,6 @@ GARDNER_STATE = np.dtype(
         ("rolloff", "f8"),
         ("segment", "i8"),  # Symbols between the supervisor's decisions.
         ("tracking", "?"),
-        ("normalise", "?"),
         ("confirmed", "?"),  # A later stage is locked, so the timing must be usable.
         # The loop.
         ("position", "i8"),  # Of the next strobe's first tap, in fixed-point samples.
@@ -58,6 +57,7 @@ GARDNER_STATE = np.dtype(
 _State = Annotated[Any, GARDNER_STATE]
 
 _LOCK_SEGMENTS = 64.0
+_LEAST_ATTEMPT_SEGMENTS = 16.0
 _ATTEMPT_SEGMENTS = 96.0
 _LOCK_DEVIATIONS = 7.5
 _JUMP_DEVIATIONS = 6.5
@@ -78,7 +78,8 @@ def _judge_lock(state: Any, opening: float) -> None:
     deviations = state.opening * np.sqrt(count)
     if not state.locked:
         state.locked = deviations > _LOCK_DEVIATIONS
-        failed = not state.locked and state.segments >= _ATTEMPT_SEGMENTS
+        hopeless = state.segments >= _LEAST_ATTEMPT_SEGMENTS and state.opening < 0.4
+        failed = not state.locked and (hopeless or state.segments >= _ATTEMPT_SEGMENTS)
     else:
         failed = state.doubt > _LOSS_LOG_LIKELIHOOD or deviations < 2
     if failed:
@@ -118,7 +119,9 @@ def _supervise(state: Any) -> None:
         state.power += (level - state.power) * (0.125 if steady else 1.0)
     state.drift = min(max(state.drift, -_MAX_DRIFT), _MAX_DRIFT)
     state.age += state.segment
-    if state.tracking and _has_jumped(state, error, opening):
+    jumped = _has_jumped(state, error, opening)
+    # A loop that is still at its widest is left to get on with it.
+    if jumped and state.tracking and state.age * state.kappa * state.slope > 8:
         state.age = min(state.age, 6 / (state.slope * state.narrowest)) / 4
         state.fast_error, state.slow_error, state.widened_at = 0.0, 0.0, state.count
     _judge_lock(state, opening)
@@ -126,13 +129,15 @@ def _supervise(state: Any) -> None:
 
 @helper
 def _set_gains(state: Any) -> None:
-    state.gain = 1 / (state.power + 1e-300) if state.normalise else 1.0
+    state.gain = 1 / (state.power + 1e-300)
     state.proportional, state.integral = state.kappa, 0.0
     if state.tracking:
         # Gains that fall as 1/n and 1/n^2 fit a straight line to all the timing seen so far.
         least = state.narrowest * (1 if state.locked or state.confirmed else 4)
         state.proportional = min(state.kappa, max(6 / (state.slope * (state.age + 1)), least))
-        state.integral = state.proportional**2 * state.slope / 4
+        # The integrator waits for the first transient, which it would take for a clock error.
+        if state.age * state.kappa * state.slope > 4:
+            state.integral = state.proportional**2 * state.slope / 4
     else:
         state.drift = 0.0
 
@@ -158,7 +163,7 @@ def _run(samples: Samples, bank: FloatRows, state: Any, out: Any, first: int, de
 
         change = current - previous
         previous = current
-        error = np.float64(midpoint.real * change.real + midpoint.imag * change.imag)
+        error: Any = np.float64(midpoint.real * change.real + midpoint.imag * change.imag)
         errors += error
         strobes += energy(current)
         middles += energy(midpoint)
@@ -166,7 +171,7 @@ def _run(samples: Samples, bank: FloatRows, state: Any, out: Any, first: int, de
             # The floor keeps a burst after silence from throwing the loop.
             level = f32(0.5) * (energy(current) + energy(midpoint))
             power += (level - power) / min(seen + made, 256)
-            error *= 1 / (max(power, 0.125 * level) + 1e-300) if state.normalise else 1.0
+            error /= max(power, 0.125 * level) + 1e-300
         else:
             error = min(max(error * state.gain, -_MAX_ERROR), _MAX_ERROR)
 

@@ -81,7 +81,7 @@ def dots(typing_context: Any, samples: Any, starts: Any, bank: Any, rows: Any, v
 
 
 @helper
-def phasor(cycles: float) -> complex:
+def phasor(cycles: Any) -> complex:
     """exp(j 2 pi cycles) in single precision, within 1e-6, without a branch or a library call.
 
     Taylor series give the sine and cosine of half the angle, and squaring doubles it.

@@ -39,10 +39,10 @@ class Truth:
 def _clock_resampler(signal: Signal) -> Resampler:
     """A Kaiser-windowed sinc that is as long as the gap between the signal and its image needs."""
     gap = max(1 - signal.bandwidth_hz / signal.sample_rate, 0.08)
-    half_width = 4 * math.ceil(0.65 / gap) - 0.5
+    half_width = 4 * math.ceil(0.65 / gap) - 1e-9
 
     def response(times: Doubles) -> Doubles:
-        window = i0(7.5 * np.sqrt(np.maximum(1 - (times / (half_width + 0.5)) ** 2, 0)))
+        window = i0(7.5 * np.sqrt(np.maximum(1 - (times / half_width) ** 2, 0)))
         return np.sinc(times) * window / i0(7.5)
 
     slack = math.ceil(2 * MAX_TIME_SHIFT * signal.samples_per_symbol) + 1

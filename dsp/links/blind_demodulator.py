@@ -81,9 +81,9 @@ class BlindDemodulator:
 
     def process(self, symbols: Samples, timing: Timing) -> None:
         self._backlog.append(symbols)
-        if self._acquired and not timing.usable:
-            self._lose_lock()
         while (self._acquired or self._acquire(timing)) and not self._track():
+            self._lose_lock()
+        if self._acquired and not timing.usable:
             self._lose_lock()
         if self._accounted_to is not None and not self._acquired:
             self._account_until(self._backlog.start)
@@ -151,7 +151,6 @@ class BlindDemodulator:
         self._counter.process(self._held[:rows], self._row_number + np.arange(rows))
         counts.carrier_cycles += float(self._held_advances[:rows].sum())
         counts.carrier_symbols += symbols
-        counts.locked_symbols += symbols
         if self._accounted_to is None:
             self._accounted_to = start
         self._account_until(start + symbols)

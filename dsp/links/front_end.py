@@ -67,10 +67,7 @@ class FrontEnd:
         self._settings = settings
         self._dc.enabled = settings.dc_removal
         self.timing.configure(
-            settings.gardner_gain,
-            settings.timing_loop,
-            settings.timing_bandwidth,
-            normalise=settings.gain_control,
+            settings.gardner_gain, settings.timing_loop, settings.timing_bandwidth
         )
 
     def reset(self) -> None:
@@ -88,6 +85,10 @@ class FrontEnd:
         return self.recent[-1].first + self.recent[-1].symbols.size if self.recent else 0
 
     @property
+    def band_stands_out(self) -> bool:
+        return self._survey.signal_present and self._dc.power >= _SILENCE
+
+    @property
     def gain(self) -> float:
         """What brings the symbols, noise and all, to unit power."""
         measured = self._settings.gain_control and self.timing.power > _SILENCE
@@ -101,6 +102,8 @@ class FrontEnd:
             frequency = self._survey.centre
             if frequency is None or abs(frequency - self.tuner.frequency) < _WORTH_RETUNING:
                 frequency = self.tuner.frequency
+        else:
+            self._survey.reset()
         self.tuner.retune(frequency if self._settings.cfo_correction else 0.0)
 
         self._filtered = self._filter.process(self.tuner.process(samples))
@@ -130,7 +133,7 @@ class FrontEnd:
             absent = "the input is silent"
         else:
             absent = "nothing stands above the noise at this symbol rate and centre"
-        signal = light("Signal", timed or self._survey.signal_present, absent)
+        signal = light("Signal", timed or self.band_stands_out, absent)
         if self._settings.timing_loop == "off":
             return signal, Light("Timing", Lock.OFF, "the Gardner loop is switched off")
         reason = "no symbol clock found; check the symbol rate, the sample rate and the roll-off"

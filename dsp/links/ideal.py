@@ -66,7 +66,6 @@ class IdealReceiver:
             rows = self._last[::2].reshape(frames, period)[:, self._pattern.pilot_length :]
             self._counter.process(as_samples(rows), np.arange(first, first + frames))
             self.counts.symbols += frames * period
-            self.counts.locked_symbols += frames * period
             self.counts.symbols_since_lock += frames * period
 
     def flush(self) -> None:

@@ -99,6 +99,10 @@ class PilotDemodulator:
     def _acquire(self, timing: Timing) -> bool:
         backlog, search = self._backlog, self._search
         backlog.take(timing.settled_at - backlog.start)
+        if not timing.worth_searching:
+            backlog.take(len(backlog) - search.stride)
+            self._pilots_seen = False
+            return False
         while True:
             end = max(self._searched_to + search.stride, backlog.start + search.least_symbols)
             if end > backlog.end:
@@ -130,6 +134,8 @@ class PilotDemodulator:
             return True
         frames, holds = self._frames_in_lock(present)
         received = np.flatnonzero(present[:frames] & present[1 : frames + 1])
+        slopes = pilots.slopes(self.frequency, period)
+        self._refine(slopes[received])
         correction = FrameCorrection(
             backlog.values, self._pattern, pilots, self._frequencies(pilots), self._cfo_cycles,
             self._settings.gain_control,
@@ -140,8 +146,7 @@ class PilotDemodulator:
             received, rows = received[:bad], rows[:bad]
 
         if received.size:
-            self._count(rows, received)
-            self._refine(pilots.slopes(self.frequency, period)[received])
+            self._count(rows, received, slopes[received])
             self._shown = (backlog.start, correction, received, rows)
         self._cfo_cycles = correction.last_cycles
         self._frame_number += frames
@@ -198,10 +203,8 @@ class PilotDemodulator:
         assert self.frequency is not None
         self._averaged = min(self._averaged, _FREQUENCY_PILOTS) + slopes.size
         self.frequency += float(np.sum(slopes - self.frequency)) / self._averaged
-        self.counts.carrier_cycles += float(slopes.sum()) * self._pattern.period
-        self.counts.carrier_symbols += slopes.size * self._pattern.period
 
-    def _count(self, rows: SampleRows, received: Indices) -> None:
+    def _count(self, rows: SampleRows, received: Indices, slopes: Doubles) -> None:
         period, counts = self._pattern.period, self.counts
         self._counter.process(rows, self._frame_number + received)
         start = self._backlog.start + int(received[0]) * period
@@ -211,7 +214,8 @@ class PilotDemodulator:
         frames = max(round((end - self._accounted_to) / period), received.size)
         counts.frames_lost += frames - received.size
         counts.symbols_since_lock += frames * period
-        counts.locked_symbols += 0 if self._counter.payload_missing else received.size * period
+        counts.carrier_cycles += float(slopes.sum()) * period
+        counts.carrier_symbols += received.size * period
         self._accounted_to = end
 
     def _account_until(self, symbol: int) -> None:

@@ -18,6 +18,7 @@ EYE_TRACES = 320
 _STEPS_PER_SECOND = 64
 _LEAST_STEP_SYMBOLS = 512
 _MOST_STEP_SYMBOLS = 65536
+_MOST_SEARCH_SYMBOLS = 4096
 _MOST_STEP_SAMPLES = 1 << 19
 
 
@@ -26,6 +27,7 @@ class Timing:
     """What the front end tells the demodulator about its symbols."""
 
     usable: bool
+    worth_searching: bool  #: False if there is neither a symbol clock nor a band above the noise.
     settled_at: int  #: The first symbol that is free of the timing loop's last transient.
     tuned: float  #: The CFO that the matched filter was centred on, in cycles a symbol.
 
@@ -99,7 +101,8 @@ class SingleCarrierReceiver:
     def _step(self) -> int:
         symbols = self._longest_step
         if self._demodulator.frequency is None:
-            symbols = min(symbols, max((self._front.count - self._searching_since) / 4, 1024))
+            searched = self._front.count - self._searching_since
+            symbols = min(symbols, max(searched / 8, 1024), _MOST_SEARCH_SYMBOLS)
         return int(max(symbols, _LEAST_STEP_SYMBOLS) // SEGMENT_SYMBOLS) * self._front.segment
 
     @property
@@ -136,8 +139,9 @@ class SingleCarrierReceiver:
         symbols = front.process(samples, demodulator.frequency)
         timing_off = self._settings.timing_loop == "off"
         losses = counts.lock_losses
+        usable = timing_off or front.timing.locked
         timing = Timing(
-            timing_off or front.timing.locked, front.timing.settled_at, front.tuner.frequency
+            usable, usable or front.band_stands_out, front.timing.settled_at, front.tuner.frequency
         )
         demodulator.process(symbols, timing)
         acquired = demodulator.frequency is not None

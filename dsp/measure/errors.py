@@ -27,6 +27,7 @@ class ErrorCounter:
         self._counts = counts
         self._constellation = grid = pattern.constellation
         self._length, self._framed = pattern.data_length, pattern.pilot_length > 0
+        self._row_symbols = pattern.period
         self._period = pattern.payload.size
         self._points = np.resize(pattern.payload, self._period + max(self._length, MOST_SYMBOLS))
         self._sent = grid.points[self._points]
@@ -75,6 +76,7 @@ class ErrorCounter:
             count = int(suspects[0]) if suspects.size and not self._told else len(self._rows)
             self._take(count)
             counts = self._counts
+            counts.locked_symbols += count * self._row_symbols
             counts.bits += count * bits
             counts.checked_symbols += count * self._length
             counts.bit_errors += int(bit_errors[:count].sum())
@@ -142,5 +144,7 @@ class ErrorCounter:
         self._counts.decided_energy += float(np.sum(np.abs(decided) ** 2, dtype=np.float64))
         misfit = np.abs(rows.ravel() - decided)
         self._counts.decided_error_energy += float(np.sum(np.square(misfit, dtype=np.float64)))
-        if self._framed and self._ever_found:
+        if not self._framed:
+            self._counts.locked_symbols += rows.size
+        elif self._ever_found:
             self._counts.frames_lost += len(rows)

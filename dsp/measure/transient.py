@@ -25,7 +25,7 @@ class TransientRecorder:
         return self._store[: self._filled]
 
     def process(self, first: int, offsets: Doubles, disturbed_at: int) -> None:
-        """Take the offsets from symbol `first` on, and the symbol at which the loop last widened."""
+        """Take the offsets from symbol `first` on, and where the loop last widened."""
         if disturbed_at >= max(first, self.start + _HOLD_OFF):
             self.arm(max(disturbed_at - _PRE_TRIGGER, first))
         new = offsets[self.start + self._filled - first :][: MOST_SYMBOLS - self._filled]

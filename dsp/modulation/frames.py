@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp.arrays import Bytes, Samples
+from dsp.arrays import Bytes, Samples, as_samples
 from dsp.modulation.constellation import Constellation, gray_constellation
 from dsp.modulation.prbs import prbs
 
@@ -13,8 +13,16 @@ _CYCLE_SYMBOLS = 1 << 17
 
 
 def pilot_sequence(length: int) -> Samples:
-    """QPSK symbols from PRBS-15, so that no payload, which is PRBS-23, contains them."""
-    return gray_constellation("qpsk").modulate(prbs(15, 14, 0x4F35, 2 * length))
+    """QPSK symbols from PRBS-15, so that no payload, which is PRBS-23, contains them.
+
+    They sum to zero, or DC removal would take a part of them: on each axis, the half with the
+    larger PRBS bytes is positive. An odd length ends in three symbols 120 degrees apart.
+    """
+    even = length - 3 * (length % 2)
+    draws = np.packbits(prbs(15, 14, 0x4F35, 16 * even)).reshape(even, 2)
+    ranks = np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0)
+    symbols = gray_constellation("qpsk").modulate((ranks >= even // 2).astype(np.uint8))
+    return as_samples(np.append(symbols, np.exp(2j * np.pi * np.arange(length - even) / 3)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,9 +77,17 @@ def interpolation_taps(times: ArrayLike, taps: int, rolloff: float) -> Doubles:
 
     Each row weighs `taps` samples, half a symbol apart, for one time in samples from the first.
     """
-    grid = np.arange(taps)
-    among = raised_cosine((grid[:, None] - grid) / 2, rolloff) + 1e-7 * np.eye(taps)
-    towards = raised_cosine((grid[:, None] - np.asarray(times)) / 2, rolloff)
+    grid = np.arange(taps, dtype=np.float64)
+    frequencies = np.linspace(0, 1, 129)
+    shape = raised_cosine_spectrum(frequencies, rolloff)
+    # The signal has been through both filters and the noise through one. Both must come out right.
+    weights = (shape**2 + 0.003 * shape) * np.where(frequencies, 1, 0.5)
+
+    def autocorrelation(samples: Doubles) -> Doubles:
+        return np.sum(weights * np.cos(np.pi * samples[..., None] * frequencies), axis=-1)
+
+    among = autocorrelation(grid[:, None] - grid) + 1e-7 * weights.sum() * np.eye(taps)
+    towards = autocorrelation(grid[:, None] - np.asarray(times))
     return np.linalg.solve(among, towards).T.astype(np.float64)
 
 

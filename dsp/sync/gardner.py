@@ -60,11 +60,9 @@ class GardnerLoop:
         self.configure(kappa, mode, bandwidth)
         self.reset()
 
-    def configure(
-        self, kappa: float, mode: TimingMode, bandwidth: float, normalise: bool = True
-    ) -> None:
-        """Change the gains and keep the timing. Without `normalise`, e[n] assumes unit power."""
-        self._arguments = (kappa, mode, bandwidth, normalise)
+    def configure(self, kappa: float, mode: TimingMode, bandwidth: float) -> None:
+        """Change the gains and keep the timing."""
+        self._arguments = (kappa, mode, bandwidth)
         state = self._state
         if mode == "tracking" and not state.tracking:
             state.age = 0
@@ -72,7 +70,7 @@ class GardnerLoop:
         state.segment = math.ceil(32 / self._rolloff)
         state.kappa = 0 if mode == "off" else kappa
         state.narrowest = 3.2 * bandwidth / state.slope  # BL T = (1 + 1/4) gain slope / 4.
-        state.tracking, state.normalise = mode == "tracking", normalise
+        state.tracking = mode == "tracking"
 
     def reset(self) -> None:
         self._state = LoopState(kernel.GARDNER_STATE)

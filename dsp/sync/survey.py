@@ -44,9 +44,11 @@ class SpectrumSurvey:
         if samples.size < self._size:
             return
         density = periodogram(samples[-self._size * _SEGMENTS :], self._size)[self._near]
-        if density.sum() > 0:
-            self._blocks = min(self._blocks + 1, 3)
-            self._average += (density / density.sum() - self._average) / self._blocks
+        if not density.any():
+            self.reset()
+            return
+        self._blocks = min(self._blocks + 1, 3)
+        self._average += (density / density.sum() - self._average) / self._blocks
 
         # Clipping at the level of the middle keeps spurs and strong neighbours from pulling.
         middle = np.abs(self._frequencies[self._near]) < 0.35

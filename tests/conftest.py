@@ -1,0 +1,43 @@
+import importlib
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=20,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+try:
+    importlib.import_module("PyQt6.QtWidgets")
+    QT_PROBLEM = None
+except ImportError as error:
+    if os.environ.get("CI"):
+        raise
+    QT_PROBLEM = f"Qt's system libraries are missing, so the window is not tested: {error}"
+    collect_ignore = ["ui"]
+
+
+def pytest_addoption(parser, pluginmanager):
+    # pytest-qt would end the whole run, though only tests/ui needs it.
+    if QT_PROBLEM:
+        pluginmanager.unregister(importlib.import_module("pytestqt.plugin"))
+
+
+def pytest_terminal_summary(terminalreporter):
+    if QT_PROBLEM:
+        terminalreporter.write_line(QT_PROBLEM, yellow=True)
+
+
+@pytest.fixture(autouse=True)
+def config_folder(tmp_path, monkeypatch):
+    """No test touches the user's own layout."""
+    monkeypatch.setenv("MODEMSCOPE_CONFIG", str(tmp_path / "config"))
+    return tmp_path / "config"

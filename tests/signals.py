@@ -1,0 +1,79 @@
+"""Signals made without the product's transmitter or channel, and helpers that tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import fft
+
+from app.setup_files import load_preset
+from hardware.simulated import SimulatedSource
+
+ROOT = Path(__file__).parent.parent
+ORDERS = {"bpsk": 2, "qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256}
+#: Eb/N0 in dB at which Gray QAM has a BER of 1e-3.
+EBN0_AT_1E3 = {"bpsk": 6.79, "qpsk": 6.79, "16qam": 10.52, "64qam": 14.77, "256qam": 19.38}
+
+
+def make_setup(preset="lab-dvbc", **values):
+    """Keys are written with two underscores for the dot."""
+    return load_preset(preset).with_values({k.replace("__", "."): v for k, v in values.items()})
+
+
+def capture(name):
+    path = ROOT.parent / "shared" / "captures" / name
+    if not path.exists():
+        pytest.skip(f"other people's recordings are not part of the project, and {name} is absent")
+    return path
+
+
+def run_program(*arguments, environment=None):
+    command = [sys.executable, ROOT / "main.py", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200)
+
+
+def random_symbols(rng, modulation, count):
+    if modulation == "bpsk":
+        return rng.choice([-1.0, 1.0], count) + 0j
+    side = int(ORDERS[modulation] ** 0.5)
+    levels = 2 * rng.integers(0, side, (count, 2)) - (side - 1)
+    return levels @ [1, 1j] / np.sqrt(2 * (side**2 - 1) / 3)
+
+
+def noise(rng, count, power=1.0):
+    return (rng.standard_normal((count, 2)) @ [1, 1j] * np.sqrt(power / 2)).astype(np.complex64)
+
+
+def shaped(symbols, samples, rolloff, delay=0.0):
+    """`samples` samples of the symbols, through an untruncated root-raised cosine, by FFT."""
+    bins = np.rint(fft.fftfreq(samples) * samples).astype(int)
+    frequencies = bins / symbols.size
+    edge = np.clip((np.abs(frequencies) - (1 - rolloff) / 2) / rolloff, 0, 1)
+    response = np.cos(np.pi / 2 * edge) * np.exp(-2j * np.pi * frequencies * delay)
+    return fft.ifft(fft.fft(symbols)[bins % symbols.size] * response) * samples / symbols.size
+
+
+def foreign_signal(rng, symbols, sps, rolloff, esn0_db, cfo=0.0, delay=0.0):
+    """`cfo` is in cycles a symbol. The phase is random."""
+    clean = shaped(symbols, round(symbols.size * sps), rolloff, delay)
+    carrier = np.exp(2j * np.pi * (rng.random() + cfo * np.arange(clean.size) / sps))
+    added = noise(rng, clean.size, sps * 10 ** (-esn0_db / 10))
+    return (clean * carrier + added).astype(np.complex64)
+
+
+def simulated(setup, symbols):
+    return SimulatedSource(setup).read(round(symbols * setup.waveform.samples_per_symbol)).samples
+
+
+def receive(setup, *pieces, sps=None):
+    receiver = setup.link.receiver(setup, sps or setup.waveform.samples_per_symbol)
+    for piece in pieces:
+        receiver.process(piece.astype(np.complex64))
+    receiver.flush()
+    return receiver
+
+
+def split(samples, shares):
+    return np.split(samples, sorted(int(share * len(samples)) for share in shares))
