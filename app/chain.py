@@ -99,8 +99,11 @@ class Chain:
         self._busy_s += time.perf_counter() - started
         return block
 
-    def true_offsets(self, symbols: Doubles) -> Doubles | None:
-        """The simulated channel's timing offset at the receiver's symbols, up to a whole number."""
+    def true_offsets(self, symbols: Doubles, near: float) -> Doubles | None:
+        """The simulated channel's timing offsets at the receiver's symbols.
+
+        Of the lines a whole symbol apart, it is the one that ends nearest to `near`.
+        """
         if self._truth is None:
             return None
         sample, truth = self._truth
@@ -108,7 +111,8 @@ class Chain:
         origin = sample / self.samples_per_symbol
         elapsed = symbols - np.floor(origin)
         ratio = truth.symbols_per_sample * self.samples_per_symbol
-        return (elapsed - truth.symbol_time % 1) / ratio + origin % 1 - elapsed
+        offsets = (elapsed - truth.symbol_time % 1) / ratio + origin % 1 - elapsed
+        return offsets + np.rint((near - offsets[-1]) * ratio) / ratio
 
     def result(self) -> Result:
         signal_s = self.seconds - self._cleared_at_s

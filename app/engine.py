@@ -166,7 +166,7 @@ class Engine:
 
     def _advance(self, chain: Chain, scopes: Scopes) -> None:
         until = self._single_until
-        most = math.ceil(chain.source.sample_rate / (2 * SNAPSHOTS_PER_SECOND))
+        most = math.ceil(chain.source.sample_rate / SNAPSHOTS_PER_SECOND)
         block = chain.step(most if until is None else None)
         now = time.monotonic()
         if block is None:
@@ -206,6 +206,7 @@ class Engine:
                 chain.result(),
                 chain.receiver.lights(),
                 chain.source.title,
+                chain.source.carrier_hz,
                 speed=self._speed() if running else None,
                 notice=chain.source.notice,
             )

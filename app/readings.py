@@ -26,7 +26,8 @@ def ber_text(result: Result) -> str:
 def interval_text(result: Result) -> str:
     if result.ber is None:
         return ABSENT
-    return f"{rate_text(result.ber_low)} … {rate_text(result.ber_high)}"
+    low, high = rate_text(result.ber_low), rate_text(result.ber_high)
+    return f"{low.removesuffix(high[-4:])} … {high}"
 
 
 def number_text(value: float | None, layout: str, unit: str) -> str:

@@ -88,7 +88,7 @@ class Scopes:
     def _draw_constellation(self, probes: Probes, keep: float) -> ConstellationTrace | str:
         stage, remark = self._display.constellation_stage, ""
         if stage not in probes.symbols:
-            stage, remark = "gardner", "No carrier lock: showing the symbols after Gardner"
+            stage, remark = "gardner", "No lock: after Gardner"
         if stage not in probes.symbols:
             return _WAITING
         self._constellation.add_points(probes.symbols[stage])
@@ -111,8 +111,9 @@ class Scopes:
         if symbols.size < 2:
             return _WAITING
         # Offsets a whole symbol apart are the same timing: show the ones that end nearest to 0.
-        estimate = offsets[symbols] - np.rint(offsets[symbols[-1]])
-        truth = self._chain.true_offsets(start + symbols.astype(np.float64))
+        whole = np.rint(offsets[symbols[-1]])
+        estimate = offsets[symbols] - whole
+        truth = self._chain.true_offsets(start + symbols.astype(np.float64), offsets[symbols[-1]])
         if truth is not None:
-            truth += np.rint(estimate[-1] - truth[-1])
+            truth -= whole
         return ConvergenceTrace(symbols.astype(np.float64), estimate, truth, offsets.size >= span)

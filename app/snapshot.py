@@ -71,6 +71,7 @@ class Snapshot:
     result: Result | None = None
     lights: tuple[Light, ...] = ()
     source_title: str = ""
+    carrier_hz: float | None = None
     #: The share of the kernels that is compiled, while they are compiling.
     progress: float = 1.0
     #: Signal time over wall time in the last second or so.

@@ -14,6 +14,7 @@ class SimulatedSource(Source):
     def __init__(self, settings: ChainSettings) -> None:
         waveform = settings.waveform
         self.sample_rate = waveform.symbol_rate * waveform.samples_per_symbol
+        self.carrier_hz = waveform.carrier_hz
         self._settings, self._link = settings, LINKS[waveform.kind]
         self._transmitter = self._link.transmitter(settings, waveform.samples_per_symbol)
         rng = np.random.default_rng(settings.channel.seed)
@@ -50,7 +51,7 @@ class SimulatedSource(Source):
         return self._settings.channel.symbol_snr_db(self._link.bits_per_symbol(self._settings))
 
     def configure(self, settings: ChainSettings) -> None:
-        self._settings = settings
+        self._settings, self.carrier_hz = settings, settings.waveform.carrier_hz
         self._channel.configure(settings.channel, self._signal())
 
     def read(self, count: int) -> Block:

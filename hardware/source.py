@@ -25,6 +25,8 @@ class Source(ABC):
     #: The tables of the setup that are its own.
     tables: tuple[str, ...]
     sample_rate: float
+    #: The radio frequency at the centre of the band, if it is known.
+    carrier_hz: float | None = None
     #: Samples in all, or None if it never ends.
     length: int | None = None
     #: Something that was assumed, and that the user should know.

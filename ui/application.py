@@ -28,7 +28,7 @@ _COLLECTION_INTERVAL_MS = 2000
 _log = logging.getLogger(__name__)
 
 
-def _start_qt() -> QApplication:
+def start_qt() -> QApplication:
     """Qt aborts if it cannot reach a display. Say why instead, and leave by the usual status."""
     warnings: list[str] = []
 
@@ -41,6 +41,8 @@ def _start_qt() -> QApplication:
         sys.stderr.flush()
         os._exit(Status.BAD_INPUT)
 
+    # Qt would spread each image over every core, the DSP thread's included.
+    os.environ.setdefault("QT_NO_GUI_THREADPOOL", "1")
     earlier = qInstallMessageHandler(on_message)
     application = QApplication(["modemscope"])
     qInstallMessageHandler(earlier)
@@ -118,7 +120,7 @@ def _prepare_for_a_screenshot() -> None:
 def run_window(request: WindowRequest) -> int:
     if request.screenshot:
         _prepare_for_a_screenshot()
-    application = QApplication.instance() or _start_qt()
+    application = QApplication.instance() or start_qt()
     assert isinstance(application, QApplication)
     theme = Theme.load()
     theme.apply(application)

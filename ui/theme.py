@@ -7,10 +7,10 @@ from string import Template
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import NDArray
 from PyQt6.QtGui import QColor, QFont, QFontDatabase, QIcon, QPalette
 from PyQt6.QtWidgets import QApplication
 
-from dsp.arrays import ByteRows
 from resources import resource
 
 TEXT_PIXELS = 12
@@ -39,11 +39,13 @@ class Theme:
     def load(cls, name: str = "dark") -> "Theme":
         return cls(**tomllib.loads(resource("themes", f"{name}.toml").read_text("utf-8")))
 
-    def glow_table(self) -> ByteRows:
+    def glow_table(self) -> NDArray[np.uint32]:
+        """A premultiplied ARGB pixel for each brightness. The darkest are transparent."""
         stops = np.linspace(0, 1, len(self.glow))
-        table = pg.ColorMap(stops, self.glow).getLookupTable(nPts=256, alpha=True)
-        table[:, 3] = np.minimum(np.arange(256) * 8, 255)
-        return table
+        colours = pg.ColorMap(stops, self.glow).getLookupTable(nPts=256, alpha=False)
+        alpha = np.minimum(np.arange(256) * 8, 255)
+        red, green, blue = colours.T * alpha // 255
+        return (alpha << 24 | red << 16 | green << 8 | blue).astype(np.uint32)
 
     def apply(self, application: QApplication) -> None:
         role = QPalette.ColorRole

@@ -66,7 +66,8 @@ class TopBar(QFrame):
         modulation = (result.modcod or result.modulation) if result else setup.waveform.modulation
         titles = KEYS["waveform.modulation"].declaration.titles
         self.fields["Source"].set_text(snapshot.source_title or ABSENT)
-        self.fields["Carrier"].set_text(format_quantity(setup.waveform.carrier_hz, "Hz", 6))
+        carrier = format_quantity(snapshot.carrier_hz, "Hz", 6) if snapshot.carrier_hz else ABSENT
+        self.fields["Carrier"].set_text(carrier)
         self.fields["Symbol rate"].set_text(format_quantity(setup.waveform.symbol_rate, "Bd", 5))
         self.fields["Modulation"].set_text(titles.get(modulation or "", modulation or ABSENT))
         self.fields["Real time"].set_text(*self._speed(snapshot))

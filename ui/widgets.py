@@ -4,6 +4,8 @@ from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QColor, QFont, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QWidget
 
+_LEAST_PIXELS = 9
+
 
 def set_style_property(widget: QWidget, name: str, value: object) -> None:
     """Set a property that the style sheet selects on, which Qt does not notice by itself."""
@@ -50,7 +52,11 @@ class Readout(QWidget):
         with QPainter(self) as painter:
             painter.setPen(QColor(self._colour))
             area = self.contentsRect()
-            text = self.fontMetrics().elidedText(
-                self._text, Qt.TextElideMode.ElideRight, area.width()
-            )
+            # Smaller type is better than a reading with its end cut off.
+            font, needed = self.font(), self.fontMetrics().horizontalAdvance(self._text) + 1
+            if needed > area.width():
+                font.setPixelSize(max(font.pixelSize() * area.width() // needed, _LEAST_PIXELS))
+                painter.setFont(font)
+            elide = Qt.TextElideMode.ElideRight
+            text = painter.fontMetrics().elidedText(self._text, elide, area.width())
             painter.drawText(area, self._alignment | Qt.AlignmentFlag.AlignVCenter, text)

@@ -201,8 +201,13 @@ def gardner(
     symbols: Samples,
     midpoints: Samples,
     offsets: Doubles,
+    pause_after: int,
 ) -> int:
-    """Recover as many symbols as `samples` allow, and return how many."""
+    """Recover as many symbols as `samples` allow, and return how many.
+
+    If `pause_after` is positive, stop at the end of the segment that reaches it or that loses or
+    disturbs a lock.
+    """
     out, made = (symbols, midpoints, offsets), 0
     while state.position < (samples.size - 7) << POSITION_BITS:
         _set_gains(state)
@@ -213,5 +218,9 @@ def gardner(
         else:
             made = _run(samples, bank, state, out, made, False)
         if state.filled >= state.segment:
+            was_locked = state.locked
             _supervise(state)
+            upset = was_locked and (not state.locked or state.widened_at == state.count)
+            if pause_after > 0 and (upset or made >= pause_after):
+                break
     return made

@@ -19,8 +19,6 @@ ROW_SYMBOLS = 256
 _TRAINING_ROWS = 1
 _HELD_ROWS = 8  # About as many as it takes to notice that the carrier has gone.
 _SEARCH_WINDOWS = 8
-_MISTUNING = 0.002
-_FILTER_SYMBOLS = 160
 
 
 class BlindDemodulator:
@@ -117,9 +115,9 @@ class BlindDemodulator:
             else 1.0,
         )
         self._acquired, self._skip_rows = True, _TRAINING_ROWS
-        if settings.cfo_correction and abs(line.frequency - timing.tuned) > _MISTUNING:
-            # These symbols came through a filter that was off centre.
-            self._skip_rows += (len(backlog) + _FILTER_SYMBOLS) // ROW_SYMBOLS
+        if settings.cfo_correction:
+            skip = max(timing.first_good_symbol(line.frequency) - backlog.start, 0)
+            self._skip_rows += skip // ROW_SYMBOLS
         return True
 
     def _track(self) -> bool:

@@ -18,6 +18,7 @@ from dsp.sync.survey import SpectrumSurvey
 from dsp.sync.tuner import Tuner
 
 SEGMENT_SYMBOLS = 128
+_FILTER_SYMBOLS = 160  # More than a retuning takes to pass through the longest filter.
 _SILENCE = 1e-30
 _WORTH_RETUNING = 0.03  # Three times the survey's own error, in symbol rates.
 
@@ -77,7 +78,7 @@ class FrontEnd:
         #: The last few blocks' symbols as the timing loop made them, newest last.
         self.recent: deque[Strobes] = deque(maxlen=4)
         self._filtered, self._filtered_count = no_samples(), 0
-        self._symbols = no_samples()
+        self._symbols = self._unread = no_samples()
 
     @property
     def count(self) -> int:
@@ -94,8 +95,8 @@ class FrontEnd:
         measured = self._settings.gain_control and self.timing.power > _SILENCE
         return 1 / math.sqrt(self.timing.power) if measured else 1.0
 
-    def process(self, samples: Samples, frequency: float | None) -> Samples:
-        """Tune to the CFO in cycles a symbol, or by the spectrum if it is not known yet."""
+    def feed(self, samples: Samples, frequency: float | None) -> None:
+        """Filter a block, tuned to the CFO in cycles a symbol, or else by the spectrum."""
         samples = self._dc.process(samples)
         if frequency is None:
             self._survey.process(samples)
@@ -108,7 +109,14 @@ class FrontEnd:
 
         self._filtered = self._filter.process(self.tuner.process(samples))
         self._filtered_count += self._filtered.size
-        strobes = self.timing.process(self._filtered)
+        self._unread = self._filtered
+        #: The symbols from this one on will all have been filtered after the next retuning.
+        self.retuned_by = self.count + int(0.505 * self._filtered.size) + _FILTER_SYMBOLS
+
+    def recover(self, most: int) -> Samples:
+        """The block's next symbols. There are more while `timing.paused`."""
+        strobes = self.timing.process(self._unread, most)
+        self._unread = no_samples()
         self.recent.append(strobes)
         self.transient.process(strobes.first, strobes.offsets, self.timing.disturbed_at)
         self._symbols = self.tuner.restore(strobes)

@@ -19,8 +19,6 @@ from dsp.sync.power_law import CarrierWatch
 _MISSES_TO_LOSE_LOCK = 3
 _FREQUENCY_PILOTS = 16  # The CFO is averaged over this many.
 _SEARCH_STRIDES = 8  # The search remembers this many, for the CFO at a low SNR.
-_MISTUNING = 0.002  # Symbol rates off centre at which the matched filter's ISI is about -45 dB.
-_FILTER_SYMBOLS = 160  # More than a retuning takes to pass through the longest filter.
 _TRACE_SYMBOLS = 2048
 
 
@@ -115,12 +113,9 @@ class PilotDemodulator:
         self.frequency = timing.tuned + float(wrap_cycles(found.frequency - timing.tuned))
         self._averaged = 2
         self._next_pilot = backlog.start + found.start
-        if self._settings.cfo_correction and abs(self.frequency - timing.tuned) > _MISTUNING:
-            # These symbols came through a filter that was off centre. Start after the retuning.
-            period = self._pattern.period
-            self._next_pilot -= (
-                (self._next_pilot - backlog.end - _FILTER_SYMBOLS) // period * period
-            )
+        if self._settings.cfo_correction:
+            skip = max(timing.first_good_symbol(self.frequency) - self._next_pilot, 0)
+            self._next_pilot += -(-skip // self._pattern.period) * self._pattern.period
         return True
 
     def _track(self) -> bool:

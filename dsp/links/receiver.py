@@ -15,10 +15,11 @@ from dsp.modulation.constellation import Constellation
 
 PROBE_SYMBOLS = 6144
 EYE_TRACES = 320
-_STEPS_PER_SECOND = 64
+_STEPS_PER_SECOND = 32
 _LEAST_STEP_SYMBOLS = 512
-_MOST_STEP_SYMBOLS = 65536
+_MOST_STEP_SYMBOLS = 131072
 _MOST_SEARCH_SYMBOLS = 4096
+_MISTUNING = 0.002  # Symbol rates off centre at which the filter leaves ISI of about -45 dB.
 _MOST_STEP_SAMPLES = 1 << 19
 
 
@@ -30,6 +31,11 @@ class Timing:
     worth_searching: bool  #: False if there is neither a symbol clock nor a band above the noise.
     settled_at: int  #: The first symbol that is free of the timing loop's last transient.
     tuned: float  #: The CFO that the matched filter was centred on, in cycles a symbol.
+    retuned_by: int  #: The first symbol that a new CFO can have reached.
+
+    def first_good_symbol(self, frequency: float) -> int:
+        """The first symbol to count of a signal that has just been found at this CFO."""
+        return self.retuned_by if abs(frequency - self.tuned) > _MISTUNING else 0
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ class SingleCarrierReceiver:
 
     All feedback between stages happens from one step to the next, so however the input is split,
     the counts are the same. Steps are short just after a loss of lock, to acquire quickly, and
-    grow to 1/64 of a second, so that Python's share of the time is small.
+    grow to 1/32 of a second, so that Python's share of the time is small.
     """
 
     def __init__(
@@ -98,12 +104,18 @@ class SingleCarrierReceiver:
         self._searching_since = 0
 
     @property
-    def _step(self) -> int:
+    def _step_symbols(self) -> int:
         symbols = self._longest_step
         if self._demodulator.frequency is None:
             searched = self._front.count - self._searching_since
-            symbols = min(symbols, max(searched / 8, 1024), _MOST_SEARCH_SYMBOLS)
-        return int(max(symbols, _LEAST_STEP_SYMBOLS) // SEGMENT_SYMBOLS) * self._front.segment
+            symbols = min(symbols, max(searched / 8, 1024))
+            if self._front.band_stands_out or self._front.timing.locked:
+                symbols = min(symbols, _MOST_SEARCH_SYMBOLS)
+        return int(max(symbols, _LEAST_STEP_SYMBOLS))
+
+    @property
+    def _step(self) -> int:
+        return self._step_symbols // SEGMENT_SYMBOLS * self._front.segment
 
     @property
     def wanted(self) -> int:
@@ -135,13 +147,30 @@ class SingleCarrierReceiver:
         self._front.transient.arm(self._front.count)
 
     def _run_step(self, samples: Samples) -> None:
+        """If the lock goes in a long step, the rest of it is searched in short pieces."""
+        self._front.feed(samples, self._demodulator.frequency)
+        paused = True
+        while paused:
+            in_doubt = self._demodulator.frequency is not None and not self._timing_usable
+            most = _MOST_SEARCH_SYMBOLS if in_doubt else self._step_symbols + SEGMENT_SYMBOLS
+            self._demodulate(self._front.recover(most))
+            paused = self._front.timing.paused
+
+    @property
+    def _timing_usable(self) -> bool:
+        return self._settings.timing_loop == "off" or self._front.timing.locked
+
+    def _demodulate(self, symbols: Samples) -> None:
         front, demodulator, counts = self._front, self._demodulator, self.counts
-        symbols = front.process(samples, demodulator.frequency)
         timing_off = self._settings.timing_loop == "off"
         losses = counts.lock_losses
-        usable = timing_off or front.timing.locked
+        usable = self._timing_usable
         timing = Timing(
-            usable, usable or front.band_stands_out, front.timing.settled_at, front.tuner.frequency
+            usable,
+            usable or front.band_stands_out,
+            front.timing.settled_at,
+            front.tuner.frequency,
+            front.retuned_by,
         )
         demodulator.process(symbols, timing)
         acquired = demodulator.frequency is not None

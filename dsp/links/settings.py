@@ -35,7 +35,8 @@ class WaveformSettings(Section):
         limits=(2, 256), live=False,
     )  # fmt: skip
     carrier_hz: float = parameter(
-        600e6, "Carrier", "The frequency that ppm of CFO refer to.", unit="Hz", limits=(1, 1e12)
+        600e6, "Carrier", "The frequency that ppm of CFO refer to.", unit="Hz", limits=(1, 1e12),
+        when={"source.kind": ("simulated",)},
     )  # fmt: skip
     pilot_length: int = parameter(
         64, "Pilot length N", "Known symbols at the start of each frame.",

@@ -9,6 +9,7 @@ from scipy import fft
 from dsp.arrays import Doubles, Floats, Samples, as_samples, no_samples
 
 _FLOOR = 1e-30
+_MOST_SWEEPS_PER_SECOND = 128
 _GOLDEN_RATIO = 0.6180339887498949
 
 
@@ -48,7 +49,7 @@ class SpectrumAnalyser:
 
     def __init__(self, sample_rate: float, size: int, averages: int) -> None:
         self.sample_rate, self.size, self.averages = sample_rate, size, averages
-        self._waiting = no_samples()
+        self._waiting, self._skip = no_samples(), 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -61,13 +62,16 @@ class SpectrumAnalyser:
 
     def process(self, samples: Samples) -> None:
         most = max(self.SWEEP_SAMPLES, self.size)
+        self._skip -= samples.size
+        if self._skip > 0:
+            return
         # A fixed place in the block could keep step with a repeating signal, and see only a part.
         start = int(self._sweeps * _GOLDEN_RATIO % 1 * max(samples.size - most, 0))
         self._waiting = np.concatenate([self._waiting, samples[start : start + most]])[-most:]
         if self._waiting.size < self.size:
             return
         sweep = periodogram(self._waiting, self.size) / self.sample_rate
-        self._waiting = no_samples()
+        self._waiting, self._skip = no_samples(), self.sample_rate / _MOST_SWEEPS_PER_SECOND
         self._sweeps += 1
         self._average += (sweep - self._average) / min(self._sweeps, self.averages)
         np.maximum(self._highest, sweep, out=self._highest)

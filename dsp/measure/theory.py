@@ -1,5 +1,6 @@
 """Exact error rates on a white Gaussian channel, and confidence intervals for measured ones."""
 
+import functools
 import math
 
 import numpy as np
@@ -19,6 +20,7 @@ def _decision_chances(levels: int, spacing: float, esn0_db: float) -> np.ndarray
     return np.where(distance > 0, ndtr(-(distance - 0.5) * steps) - beyond, 0)
 
 
+@functools.lru_cache(maxsize=16)
 def exact_ber(constellation: Constellation, esn0_db: float) -> float:
     """The bit error rate of a Gray-labelled grid: every wrong level, weighted by its wrong bits.
 

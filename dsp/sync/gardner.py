@@ -106,16 +106,32 @@ class GardnerLoop:
         time_constant = min(1 / (state.kappa * state.slope), 10_000)
         return self.disturbed_at + int(max(10 * state.segment, 8 * time_constant))
 
-    def process(self, samples: Samples) -> Strobes:
+    @property
+    def paused(self) -> bool:
+        """Whether `process` stopped with samples to spare."""
+        return int(self._state.position) >> kernel.POSITION_BITS < self._history.size - _TAPS + 1
+
+    def process(self, samples: Samples, pause_after: int = 0) -> Strobes:
+        """Recover every symbol that is complete.
+
+        With `pause_after`, stop soon after that many, or as soon as the lock is upset, so that
+        later stages can react. Another call, with or without samples, goes on from there.
+        """
         state = self._state
-        data = np.concatenate([self._history, as_samples(samples)])
+        data = (
+            np.concatenate([self._history, as_samples(samples)]) if len(samples) else self._history
+        )
         most = int(data.size / (2 - 2 * kernel.MAX_STEP)) + 1
+        if pause_after:
+            most = min(most, pause_after + int(state.segment))
         symbols, midpoints = np.empty(most, np.complex64), np.empty(most, np.complex64)
         offsets = np.empty(most)
         first = int(state.count)
-        made = kernel.gardner(data, self._bank, state.record, symbols, midpoints, offsets)
+        made = kernel.gardner(
+            data, self._bank, state.record, symbols, midpoints, offsets, pause_after
+        )
 
         spent = min((int(state.position) >> kernel.POSITION_BITS) - 1, data.size)
-        self._history = data[spent:].copy()
+        self._history = data[spent:]
         state.position -= spent << kernel.POSITION_BITS
         return Strobes(first, symbols[:made], midpoints[:made], offsets[:made])

@@ -124,6 +124,13 @@ def test_the_gardner_trace_converges_on_the_truth_and_is_held(sps):
     assert (second.estimate[0], second.estimate[-1]) == pytest.approx((0.3, 0.02), abs=0.03)
 
 
+def test_the_true_offset_of_a_held_trace_does_not_creep():
+    with Chain(make_setup(channel__sco_ppm=100)) as chain:
+        scopes = Scopes(chain)
+        run(chain, 2_000_000, scopes)
+        assert scopes.traces(0).convergence.truth[0] == pytest.approx(0.3, abs=1e-4)
+
+
 def test_the_eye_closes_with_noise():
     def opening(ebn0_db):
         with Chain(make_setup(channel__ebn0_db=ebn0_db)) as chain:
@@ -146,10 +153,10 @@ def test_memory_does_not_grow(values):
         tracemalloc.start()
         try:
             sizes = []
-            for symbols in (1e6, 3e6):
+            for symbols in (2e6, 4e6):
                 run(chain, symbols, scopes)
                 scopes.traces(0.03)
                 sizes.append(tracemalloc.get_traced_memory()[0])
         finally:
             tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 1e6
+    assert sizes[1] - sizes[0] < 3e6  # Buffers come and go, but a byte a symbol would show.

@@ -8,11 +8,10 @@ import time
 
 import psutil
 from PyQt6.QtCore import QEvent, QObject, QTimer
-from PyQt6.QtWidgets import QApplication
 
 from app.setup_files import load_preset
 from app.snapshot import RunState
-from ui.application import guarded
+from ui.application import guarded, start_qt
 from ui.theme import Theme
 from ui.window import MainWindow
 
@@ -33,7 +32,7 @@ class PaintCounter(QObject):
 
 
 def main(size, seconds="15", preset="lab-dvbc"):
-    application = QApplication([])
+    application = start_qt()
     theme = Theme.load()
     theme.apply(application)
     window = MainWindow(load_preset(preset), theme, remember=False)

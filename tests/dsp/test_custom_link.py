@@ -70,6 +70,7 @@ def test_dense_qam_recovers_from_a_step_in_level(step_db):
     receiver = receive(setup, samples[:280_000])
     before = receiver.counts.copy()
     receiver.process(samples[280_000:])
+    receiver.flush()
     assert (receiver.counts - before).mer_db > 34
 
 

@@ -160,6 +160,17 @@ def test_it_reacquires_after_a_dropout_and_counts_every_missed_frame(filler):
     assert counts.frames + counts.frames_lost == clean.frames
 
 
+@pytest.mark.parametrize("kind", ["lab", "custom"])
+def test_bursts_that_are_shorter_than_a_step_are_all_received(kind):
+    setup = make_setup(waveform__kind=kind, channel__ebn0_db=20)
+    samples = simulated(setup, 400_000).reshape(10, -1)
+    samples[:, 120_000:] = noise(np.random.default_rng(1), 40_000, 1e-4)
+    counts = receive(setup, samples.ravel()).counts
+    assert counts.lock_losses == 10
+    assert counts.locked_symbols > 210_000
+    assert counts.bit_errors == 0
+
+
 @pytest.mark.parametrize("dropped", [1001, 4096 * 3, 50_003])
 def test_dropped_samples_are_lost_frames_and_not_bit_errors(dropped):
     setup = make_setup(channel__ebn0_db=20, channel__cfo_ppm=0, channel__sco_ppm=0)

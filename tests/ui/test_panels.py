@@ -48,7 +48,9 @@ def test_the_readings_are_the_snapshots(driver):
 
 def test_the_constellation_is_square_and_its_stage_changes_while_stopped(driver):
     clusters = stopped(driver).traces.constellation.image.brightness
-    width, height = driver.window.workspace.panel("constellation").plot.getViewBox().viewPixelSize()
+    width, height = (
+        driver.window.workspace.panel("constellation").plot.item.getViewBox().viewPixelSize()
+    )
     assert width == pytest.approx(height, rel=1e-3)
     driver.choose("constellation.display.constellation_stage", "After Gardner")
     rings = driver.until(lambda s: True).traces.constellation.image.brightness

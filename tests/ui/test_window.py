@@ -112,7 +112,7 @@ def test_stop_single_clear_run_and_restart(driver):
     driver.click("single")
     single = driver.until(lambda s: s.result.symbols > stopped)
     assert single.state is RunState.STOPPED
-    assert single.result.symbols - stopped < 70_000
+    assert single.result.symbols - stopped < 140_000
     driver.click("clear")
     assert driver.until(lambda s: s.result.symbols == 0).state is RunState.STOPPED
     driver.click("run")

@@ -16,7 +16,7 @@ class ConstellationPanel(Panel):
     options = ("display.constellation_stage",)
 
     def build(self) -> None:
-        self.plot.getPlotItem().setAspectLocked(True)
+        self.plot.item.setAspectLocked(True)
         self.glow = self.plot.add(Glow(self.theme))
         pen = pg.mkPen(self.theme.highlight)
         self.ideal = self.plot.add(pg.PlotCurveItem(pen=pen, connect="pairs"))

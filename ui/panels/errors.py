@@ -51,7 +51,7 @@ class ErrorsPanel(Panel):
                 self.values[label].setAccessibleName(label)
                 grid.addWidget(self.captions[label], row, 3 * side)
                 grid.addWidget(self.values[label], row, 3 * side + 1)
-        for column, characters in enumerate((6, 20, 1, 8, 13)):
+        for column, characters in enumerate((7, 17, 1, 9, 13)):
             grid.setColumnStretch(column, characters)
         self.column.insertLayout(1, grid)
 

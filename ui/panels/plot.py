@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF, Qt, pyqtSignal
-from PyQt6.QtGui import QMouseEvent, QResizeEvent
-from PyQt6.QtWidgets import QGraphicsItem, QLabel, QPushButton
+from PyQt6.QtCore import QEvent, QObject, QRectF, QSize, Qt, pyqtSignal
+from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QResizeEvent
+from PyQt6.QtWidgets import QGraphicsItem, QGraphicsView, QLabel, QPushButton
 
 from dsp.measure.density import DensityImage
 from ui.theme import Theme, digits_font, text_font
@@ -30,7 +30,7 @@ class Graticule(pg.AxisItem):
     def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, float]]:
         if high == low:
             return []
-        least = abs(high - low) * (56 if self.orientation == "bottom" else 30) / max(pixels, 1)
+        least = abs(high - low) * (44 if self.orientation == "bottom" else 30) / max(pixels, 1)
         decade = 10 ** math.floor(math.log10(least))
         return [(next(m * decade for m in (1, 2, 5, 10) if m * decade >= least), 0)]
 
@@ -40,18 +40,33 @@ class Graticule(pg.AxisItem):
         return super().boundingRect().adjusted(-x, -y, x, y)
 
 
-class Plot(pg.PlotWidget):
-    """A graticule whose scales hold still. The wheel zooms and a drag pans."""
+class Plot(QGraphicsView):
+    """A graticule whose scales hold still. The wheel zooms and a drag pans.
+
+    It is not a `pg.PlotWidget`, whose `paintEvent` is Python: that holds the GIL all through Qt's
+    painting, and starves the DSP thread.
+    """
 
     double_clicked = pyqtSignal()
+    # pyqtgraph's items expect these of any view.
+    sigRangeChanged = pyqtSignal(object, object)
+    sigTransformChanged = pyqtSignal(object)
 
     def __init__(self, theme: Theme, x_label: str, y_label: str) -> None:
+        super().__init__()
         axes = {side: Graticule(side) for side in ("bottom", "left")}
-        super().__init__(background=theme.screen, enableMenu=False, axisItems=axes)
+        self.item = item = pg.PlotItem(axisItems=axes, enableMenu=False)
+        self._scene = pg.GraphicsScene(parent=self)
+        self._scene.addItem(item)
+        self.setScene(self._scene)
+        self.setBackgroundBrush(QColor(theme.screen))
+        self.setFrameShape(QGraphicsView.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._theme = theme
         self._ranges: tuple[Range, Range] | None = None
         self._labels: tuple[str, str] | None = None
-        item = self.getPlotItem()
         item.hideButtons()
         item.disableAutoRange()
         item.setContentsMargins(2, 9, 18, 2)
@@ -84,12 +99,18 @@ class Plot(pg.PlotWidget):
         self.zoom_button.clicked.connect(self._reset_zoom)
         item.getViewBox().sigRangeChangedManually.connect(self.zoom_button.show)
         self._traces: list[Any] = []
+        self.viewport().installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Paint:
+            self._scene.prepareForPaint()
+        return False
 
     def set_labels(self, x_label: str, y_label: str) -> None:
         if self._labels != (x_label, y_label):
             self._labels = (x_label, y_label)
-            self.getPlotItem().setLabel("bottom", x_label, color=self._theme.dim)
-            self.getPlotItem().setLabel("left", y_label, color=self._theme.dim)
+            self.item.setLabel("bottom", x_label, color=self._theme.dim)
+            self.item.setLabel("left", y_label, color=self._theme.dim)
 
     def set_ranges(self, x: Range, y: Range) -> None:
         """Set the scales, unless the user has zoomed."""
@@ -101,7 +122,7 @@ class Plot(pg.PlotWidget):
     def _reset_zoom(self) -> None:
         self.zoom_button.hide()
         if self._ranges:
-            self.getPlotItem().setRange(xRange=self._ranges[0], yRange=self._ranges[1], padding=0)
+            self.item.setRange(xRange=self._ranges[0], yRange=self._ranges[1], padding=0)
 
     @property
     def message(self) -> str:
@@ -116,7 +137,7 @@ class Plot(pg.PlotWidget):
                 item.setOpacity(0 if reason else 1)
 
     def add(self, item: Any) -> Any:
-        self.getPlotItem().addItem(item, ignoreBounds=True)
+        self.item.addItem(item, ignoreBounds=True)
         self._traces.append(item)
         return item
 
@@ -128,31 +149,53 @@ class Plot(pg.PlotWidget):
     def add_level(self, colour: str, label: str) -> Any:
         """A dashed horizontal line that says what it is."""
         pen = pg.mkPen(colour, width=1, style=Qt.PenStyle.DashLine)
-        options = {"color": colour, "position": 0.99, "anchors": [(1, 1), (1, 1)]}
+        options = {"color": colour, "position": 0.01, "anchors": [(0, 1), (0, 1)]}
         line = pg.InfiniteLine(angle=0, pen=pen, label=label, labelOpts=options)
         line.label.setFont(text_font(11))
         return self.add(line)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
-        if message := self.__dict__.get("_message"):  # The base class resizes while it is built.
-            message.setGeometry(self.rect().adjusted(64, 8, -20, -40))
+        area = QRectF(self.viewport().rect())
+        self.setSceneRect(area)
+        self.item.setGeometry(area)
+        self._message.setGeometry(self.rect().adjusted(64, 8, -20, -40))
+
+    def viewRect(self) -> QRectF:
+        return self.sceneRect()
+
+    def sizeHint(self) -> QSize:
+        return QSize(300, 200)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
         self.double_clicked.emit()
 
 
-class Glow(pg.ImageItem):
-    """A density image. Where it is dark, the graticule shows through."""
+class Glow(pg.GraphicsObject):
+    """A density image. Where it is dark, the graticule shows through.
+
+    It hands Qt premultiplied pixels, which scale several times faster than `pg.ImageItem`'s.
+    """
 
     def __init__(self, theme: Theme) -> None:
-        super().__init__(axisOrder="row-major")
-        self.setLookupTable(theme.glow_table())
-        self._rect = QRectF()
+        super().__init__()
+        self._table = theme.glow_table()
+        self._rect, self._image = QRectF(), QImage()
 
     def show_image(self, image: DensityImage, half_width: float) -> None:
-        self.setImage(image.brightness, autoLevels=False)
+        height, width = image.brightness.shape
+        self._pixels = self._table.take(image.brightness)  # The QImage does not own its memory.
+        self._image = QImage(
+            self._pixels.data, width, height, QImage.Format.Format_ARGB32_Premultiplied
+        )
         rect = QRectF(-half_width, -image.extent, 2 * half_width, 2 * image.extent)
         if rect != self._rect:
+            self.prepareGeometryChange()
             self._rect = rect
-            self.setRect(rect)
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self._rect
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        painter.drawImage(self._rect, self._image)

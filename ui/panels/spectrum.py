@@ -6,7 +6,7 @@ from ui.panels.base import Panel
 from ui.panels.plot import Range, steady_range
 
 _LEAST_SPAN_DB = 30
-_MOST_SPAN_DB = 120
+_MOST_SPAN_DB = 80
 
 
 class SpectrumPanel(Panel):
