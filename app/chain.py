@@ -1,31 +1,31 @@
 """A source joined to a receiver: the one path that every measurement takes."""
 
-import math
 import time
-from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
 import numpy as np
 
-from app.result import Result, summarise
+from app.monitor.monitor import Monitor
+from app.result import Result
 from app.setup import Setup
+from app.summary import summarise
 from dsp.arrays import Doubles
 from dsp.channel.channel import Truth
-from dsp.jit import all_kernels
+from dsp.links.status import STAGES, Light, Lock
 from dsp.measure.counts import Counts
 from hardware import SOURCES
 from hardware.source import Block
 
-DEFAULT_SYMBOLS = 1_000_000
 _SETTLING_SYMBOLS = 8192
+_PASSIVE_TABLES = {"display", "limits"}
 
 
 class Chain:
     """Runs block by block on the caller's thread. Close it, or use it in a `with`."""
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, setup: Setup, monitor: Monitor | None = None) -> None:
+        self.setup, self.monitor = setup, monitor or Monitor()
         self.source = SOURCES[setup.source.kind](setup)
         self.samples_per_symbol = self.source.sample_rate / setup.waveform.symbol_rate
         try:
@@ -34,8 +34,12 @@ class Chain:
             self.source.close()
             raise
         self.samples = 0
+        #: The time that trends and logs go by: signal time, or for a live source the time for
+        #: which it has been running, gaps and outages included.
+        self.clock_s = 0.0
+        self._ticked_s: float | None = None
         self._truth: tuple[int, Truth] | None = None
-        self.clear()
+        self._start_counts(settle=False)
 
     def __enter__(self) -> Self:
         return self
@@ -45,6 +49,17 @@ class Chain:
 
     def close(self) -> None:
         self.source.close()
+
+    def pause(self) -> None:
+        """Silence a radio and stop its clock until the next `step`."""
+        self._ticked_s = None
+        self.source.pause()
+        self.monitor.collect_events(self)
+
+    def finish(self) -> None:
+        """Count what is still on its way through, and close the monitor's last second."""
+        self.receiver.flush()
+        self.monitor.end_second(self)
 
     @property
     def seconds(self) -> float:
@@ -58,11 +73,16 @@ class Chain:
 
     def clear(self, settle: bool = False) -> None:
         """Zero the counts. To `settle` is to leave out what is still on its way through."""
+        self.monitor.end_second(self)
+        self._start_counts(settle)
+
+    def _start_counts(self, settle: bool) -> None:
         counts = self.receiver.counts
         self._baseline = counts.copy()
         wait = self.receiver.latency_symbols + _SETTLING_SYMBOLS if settle else 0
         self._counting_from = counts.symbols + wait
-        self._gaps, self._busy_s, self._cleared_at_s = 0, 0.0, self.seconds
+        self._busy_s, self._cleared_at_s = 0.0, self.seconds
+        self.monitor.restart(self)
 
     def can_follow(self, setup: Setup) -> bool:
         """Whether `configure` can take this setup, or it needs a new chain."""
@@ -70,34 +90,52 @@ class Chain:
 
     def configure(self, setup: Setup) -> bool:
         """Change live parameters and keep the lock. Return whether the counts started again."""
-        changed = {key.table for key in setup.changes_from(self.setup)} - {"display"}
-        self.setup = setup
-        if changed:
+        active = bool({key.table for key in setup.changes_from(self.setup)} - _PASSIVE_TABLES)
+        if active:
+            self.clear(settle=True)
             self.source.configure(setup)
             self.receiver.configure(setup)
             self.receiver.mark_disturbance()
-            self.clear(settle=True)
-        return bool(changed)
+        self.setup = setup
+        return active
 
     def step(self, most: int | None = None) -> Block | None:
         """Pass one block through, and return it. At the source's end, flush and return None."""
+        source, wanted = self.source, self.receiver.wanted
         started = time.perf_counter()
-        receiver = self.receiver
-        block = self.source.read(min(receiver.wanted, most or receiver.wanted))
+        block = source.read(min(wanted, most or wanted))
         if block is None:
-            receiver.flush()
+            self.receiver.flush()
             return None
-        if not block.continues:
-            self._gaps += 1
-            receiver.interrupt()
+        if source.live:  # Waiting for a radio is not processing.
+            started = time.perf_counter()
+        if block.samples.size:
+            self._receive(block)
+            self._busy_s += time.perf_counter() - started
+        self._tick()
+        self.monitor.observe(self, block)
+        return block
+
+    def _receive(self, block: Block) -> None:
+        receiver = self.receiver
         settling = receiver.counts.symbols < self._counting_from
+        if not block.continues:
+            receiver.interrupt()
         receiver.process(block.samples, block.truth if self.setup.receiver.ideal_sync else None)
+        if block.complete:
+            receiver.flush()
         if settling:
             self._baseline = receiver.counts.copy()
         self._truth = (self.samples, block.truth) if block.truth else None
         self.samples += block.samples.size
-        self._busy_s += time.perf_counter() - started
-        return block
+
+    def _tick(self) -> None:
+        if not self.source.live:
+            self.clock_s = self.seconds
+        elif self.samples or (not self.source.receives and self.source.status.ever_connected):
+            now = time.monotonic()
+            self.clock_s += now - (self._ticked_s or now)
+            self._ticked_s = now
 
     def true_offsets(self, symbols: Doubles, near: float) -> Doubles | None:
         """The simulated channel's timing offsets at the receiver's symbols.
@@ -114,42 +152,18 @@ class Chain:
         offsets = (elapsed - truth.symbol_time % 1) / ratio + origin % 1 - elapsed
         return offsets + np.rint((near - offsets[-1]) * ratio) / ratio
 
+    def lights(self) -> tuple[Light, ...]:
+        """The receiver's, unless it is getting no samples and they say nothing of the present."""
+        rest = tuple(Light(stage, Lock.OFF) for stage in STAGES[1:])
+        if not self.source.receives:
+            return (Light("Signal", Lock.OFF, "transmit only"), *rest)
+        if self.source.status.problem:
+            return (Light("Signal", Lock.SEARCHING, "no samples from the radio"), *rest)
+        return self.receiver.lights()
+
     def result(self) -> Result:
         signal_s = self.seconds - self._cleared_at_s
+        speed = signal_s / self._busy_s if self._busy_s else None
         return summarise(
-            self.setup,
-            self.receiver,
-            self.counts,
-            esn0_db=self.source.esn0_db,
-            gaps=self._gaps,
-            realtime_factor=signal_s / self._busy_s if self._busy_s else None,
+            self.setup, self.source, self.receiver, self.counts, self.monitor.total, speed
         )
-
-
-def measure(
-    setup: Setup,
-    symbols: int | None = None,
-    seconds: float | None = None,
-    *,
-    watch: Callable[[Chain, float], bool] | None = None,
-) -> Result:
-    """Run for so many symbols or seconds of signal, as fast as possible, and return the result.
-
-    With neither, a recording runs to its end and any other source for a million symbols.
-    `watch` is called after each block with the share that is done, and stops the run by
-    returning False.
-    """
-    with Chain(setup.with_values({"input.loop": False})) as chain:
-        for kernel in all_kernels():  # Now, so that compiling is not counted as processing.
-            kernel.compile()
-        total: float = chain.source.length or DEFAULT_SYMBOLS * chain.samples_per_symbol
-        if symbols is not None:
-            total = symbols * chain.samples_per_symbol
-        elif seconds is not None:
-            total = seconds * chain.source.sample_rate
-        total = math.ceil(min(total, chain.source.length or math.inf))
-        while chain.samples < total and chain.step(total - chain.samples):
-            if watch and not watch(chain, chain.samples / total):
-                break
-        chain.receiver.flush()
-        return chain.result()

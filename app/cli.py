@@ -13,7 +13,7 @@ from app.errors import UsageError
 from app.keys import nearest
 from app.setup import Setup
 from hardware.recording import RecordingSource
-from hardware.source import SourceError
+from hardware.source import DeviceError, SourceError
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class WindowRequest:
     screenshot: Path | None = None
     after_s: float = 2.0
     size: tuple[int, int] | None = None
+    log: Path | None = None
+    scpi: tuple[int, str] | None = None  #: The port and the host to listen on.
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -49,6 +51,7 @@ def _window_parser() -> argparse.ArgumentParser:
     add("--screenshot", metavar="OUT.png", type=Path, help="save the window and exit")
     add("--after", metavar="SECONDS", type=_delay, default=2.0, help="of running; default: 2")
     add("--size", metavar="WxH", type=_size, help="of the window")
+    common.add_bench_arguments(parser)
     common.add_setup_arguments(parser)
     return parser
 
@@ -62,8 +65,9 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
             )
             raise UsageError(f"{file} is neither a file nor a command in first place.{hint}")
         option = "setup" if file.suffix.lower() == ".toml" else "input"
-        if getattr(arguments, option):
-            raise UsageError(f"Give {file} or --{option}, not both.")
+        for rival in (option, "pluto") if option == "input" else (option,):
+            if getattr(arguments, rival):
+                raise UsageError(f"Give {file} or --{rival}, not both.")
         setattr(arguments, option, file if option == "setup" else str(file))
     if shot := arguments.screenshot:
         if shot.suffix.lower() != ".png":
@@ -73,7 +77,9 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
     setup = common.setup_from(arguments)
     if arguments.input is not None:
         RecordingSource(setup).close()  # A mistyped name is better told here than in a window.
-    return WindowRequest(setup, arguments.screenshot, arguments.after, arguments.size)
+    return WindowRequest(
+        setup, arguments.screenshot, arguments.after, arguments.size, arguments.log, arguments.scpi
+    )
 
 
 def run(argv: Sequence[str], open_window: Callable[[WindowRequest], int]) -> int:
@@ -92,6 +98,9 @@ def run(argv: Sequence[str], open_window: Callable[[WindowRequest], int]) -> int
     except BrokenPipeError:  # The reader, `head` for one, has seen enough.
         sys.stdout = None
         return common.Status.DONE
+    except DeviceError as error:
+        common.warn(str(error))
+        return common.Status.DEVICE_FAILED
     except (UsageError, SourceError, OSError) as error:
         common.warn(str(error))
         return common.Status.BAD_INPUT

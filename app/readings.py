@@ -61,5 +61,11 @@ def readings(result: Result) -> dict[str, str]:
         "SCO": number_text(result.sco_ppm, "+.2f", "ppm"),
         "Lock losses": count_text(result.lock_losses),
         "Gaps": count_text(result.gaps),
+        "Overflows": count_text(result.overflows),
+        "Reconnects": count_text(result.reconnects),
+        "Level": number_text(result.level_dbfs, ".1f", "dBFS"),
+        "Seconds": count_text(result.seconds),
+        "Errored seconds": count_text(result.errored_seconds),
+        "Severely errored": count_text(result.severely_errored_seconds),
         "Speed": number_text(result.realtime_factor, ".2f", "× real time"),
     }

@@ -3,14 +3,6 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from app.setup import Setup
-from dsp.links.base import Receiver
-from dsp.links.status import first_failure
-from dsp.measure.counts import Counts
-from dsp.measure.theory import error_interval
-
-_ACQUISITION_SYMBOLS = 4096
-
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
@@ -46,67 +38,14 @@ class Result:
     lock_losses: int
     gaps: int
     realtime_factor: float | None
+    level_dbfs: float | None
+    overflows: int
+    reconnects: int
+    seconds: int
+    errored_seconds: int
+    severely_errored_seconds: int
+    verdict: str | None = None
+    failed_limits: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
-
-
-def _lock_verdict(counts: Counts, receiver: Receiver) -> tuple[float, str | None]:
-    """The share of the time since the first lock that was locked, and why if that is too little."""
-    share = min(counts.locked_symbols / max(counts.symbols_since_lock, 1), 1.0)
-    if share >= 0.5:
-        return share, None
-    failure = first_failure(receiver.lights())
-    if counts.locked_symbols:
-        held = f"lock held for only {share:.0%} of the time"
-        return share, f"{failure} ({held})" if failure else f"Carrier: {held}"
-    needed = receiver.latency_symbols + _ACQUISITION_SYMBOLS
-    if counts.symbols < needed:
-        short = f"{counts.symbols} symbols may be too few: allow {needed}"
-        return share, f"{failure} ({short})" if failure else f"Signal: {short}"
-    return share, failure or "Carrier: lock came too late for anything to be counted"
-
-
-def summarise(
-    setup: Setup,
-    receiver: Receiver,
-    counts: Counts,
-    *,
-    esn0_db: float | None,
-    gaps: int,
-    realtime_factor: float | None,
-) -> Result:
-    share, reason = _lock_verdict(counts, receiver)
-    framed, symbol_rate = receiver.framed, setup.waveform.symbol_rate
-    counted = framed or counts.bits > 0
-    low, high = error_interval(counts.bit_errors, counts.bits) if counts.bits else (None, None)
-    mer_db, clock, cfo = counts.mer_db, counts.clock_ratio, counts.cfo_cycles
-    return Result(
-        locked=reason is None,
-        reason=reason,
-        kind=setup.waveform.kind,
-        modulation=receiver.constellation.name,
-        symbol_rate=symbol_rate,
-        symbols=counts.symbols,
-        bits=counts.bits if counted else None,
-        bit_errors=counts.bit_errors if counted else None,
-        ber=counts.ber,
-        ber_low=low,
-        ber_high=high,
-        theory_ber=None if esn0_db is None else setup.link.theory_ber(setup, esn0_db),
-        pre_fec_ber=counts.ber,
-        ser=counts.symbol_errors / counts.checked_symbols if counts.checked_symbols else None,
-        frames=counts.frames if framed else None,
-        frame_errors=counts.frame_errors if framed else None,
-        frames_lost=counts.frames_lost if framed else None,
-        mer_db=mer_db,
-        mer_reference=counts.mer_reference,
-        evm_rms_percent=None if mer_db is None else 100 * 10 ** (-mer_db / 20),
-        evm_normaliser=None if mer_db is None else "rms",
-        cfo_hz=cfo * symbol_rate if cfo is not None and counts.locked_symbols else None,
-        sco_ppm=(clock - 1) * 1e6 if clock and counts.locked_symbols else None,
-        locked_share=share,
-        lock_losses=counts.lock_losses,
-        gaps=gaps,
-        realtime_factor=realtime_factor,
-    )

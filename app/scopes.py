@@ -39,7 +39,7 @@ class Scopes:
         """Forget all that has accumulated, as the chain has its counts."""
         self._spectrum.reset_max_hold()
         self._trend: deque[tuple[float, float, float, float]] = deque(maxlen=_TREND_POINTS)
-        self._trend_start_s = self._trend_mark_s = self._chain.seconds
+        self._trend_start_s = self._trend_mark_s = self._chain.clock_s
         self._trend_counts = self._chain.receiver.counts.copy()
         self.clear_persistence()
 
@@ -62,8 +62,9 @@ class Scopes:
         self._spectrum.averages = new.spectrum_averages
 
     def process(self, block: Block) -> None:
-        self._spectrum.process(block.samples)
-        seconds, counts = self._chain.seconds, self._chain.receiver.counts
+        if block.samples.size:
+            self._spectrum.process(block.samples)
+        seconds, counts = self._chain.clock_s, self._chain.receiver.counts
         if seconds - self._trend_mark_s >= _TREND_INTERVAL_S:
             interval = counts - self._trend_counts
             mer_db = math.nan if interval.mer_db is None else interval.mer_db
@@ -73,6 +74,8 @@ class Scopes:
 
     def traces(self, elapsed_s: float) -> Traces:
         """Draw the newest symbols, `elapsed_s` of the viewer's time after the last were drawn."""
+        if not self._chain.source.receives:
+            return Traces.absent("The radio is set to transmit only.")
         persistence_s = self._display.persistence_s
         keep = math.exp(-elapsed_s / persistence_s) if persistence_s else 0.0
         probes = self._chain.receiver.probes()
@@ -82,6 +85,7 @@ class Scopes:
             spectrum=self._spectrum.trace() or _WAITING,
             convergence=self._convergence(probes),
             correlator=probes.correlator,
+            history=self._chain.monitor.history or "The first point comes after a second.",
             trend=TrendTrace(*np.array(self._trend).T) if self._trend else _WAITING,
         )
 
@@ -93,7 +97,9 @@ class Scopes:
             return _WAITING
         self._constellation.add_points(probes.symbols[stage])
         points = self._chain.receiver.constellation.points
-        return ConstellationTrace(self._constellation.expose(keep), points, remark)
+        return ConstellationTrace(
+            self._constellation.expose(keep), points, probes.symbols[stage], remark
+        )
 
     def _draw_eye(self, probes: Probes, keep: float) -> DensityImage | str:
         if probes.eye is None:

@@ -8,6 +8,7 @@ from pydantic import ValidationError, model_validator
 from app.display_settings import DisplaySettings
 from app.errors import SetupError
 from app.keys import Key, declared_keys, nearest
+from app.monitor.limits import LimitSettings, parse_limits
 from dsp.links import LINKS
 from dsp.links.base import Link
 from dsp.links.settings import LinkSettings
@@ -15,11 +16,13 @@ from hardware import SOURCES
 from hardware.settings import ChainSettings
 
 _NOISE_KEYS = ("channel.ebn0_db", "channel.esn0_db")
+_WHICH_RADIO = ("source.kind", "pluto.mode", "pluto.uri", "pluto.tx_uri")
 
 
 class Setup(ChainSettings):
     """Read it as `setup.waveform.rolloff` or `setup["waveform.rolloff"]`."""
 
+    limits: LimitSettings = LimitSettings()
     display: DisplaySettings = DisplaySettings()
 
     @model_validator(mode="after")
@@ -27,6 +30,7 @@ class Setup(ChainSettings):
         for name in ("waveform.kind", "source.kind"):
             if self[name] not in KEYS[name].choices:
                 raise ValueError(f"{name} must be one of {KEYS[name].allowed}")
+        parse_limits(self.limits.rules)
         if problem := self.link.problem(self) or SOURCES[self.source.kind].problem(self):
             raise ValueError(problem)
         return self
@@ -57,6 +61,23 @@ class Setup(ChainSettings):
         except ValidationError as error:
             message = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise SetupError(message.rstrip(".") + ".") from None
+
+    def edited(self, values: Mapping[str, Any]) -> "Setup":
+        """`with_values` for a running instrument, where one change may call for another.
+
+        Another source or radio does not inherit the order to transmit, nor ideal sync.
+        """
+        implied: dict[str, Any] = {}
+        new = {name: find_key(name).convert(value) for name, value in values.items()}
+        if any(new.get(name, self[name]) != self[name] for name in _WHICH_RADIO):
+            implied["pluto.transmit"] = False
+        if new.get("source.kind", "simulated") != "simulated":
+            implied["receiver.ideal_sync"] = False
+        return self.with_values(implied | new)
+
+    def disarmed(self) -> "Setup":
+        """The same setup, except that it does not transmit."""
+        return self.with_values({"pluto.transmit": False})
 
     def changes_from(self, other: "Setup") -> list[Key]:
         return [key for name, key in KEYS.items() if self[name] != other[name]]

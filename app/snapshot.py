@@ -3,15 +3,19 @@
 Where a trace is a string, that is the reason why there is nothing to show.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from pathlib import Path
 
+from app.monitor.history import HistoryTrace
+from app.monitor.monitor import Event
 from app.result import Result
 from app.setup import Setup
 from dsp.arrays import Doubles, Samples
 from dsp.links.status import CorrelatorTrace, Light
 from dsp.measure.density import DensityImage
 from dsp.measure.spectrum import SpectrumTrace
+from hardware.source import SourceStatus
 
 
 class RunState(StrEnum):
@@ -26,6 +30,7 @@ class RunState(StrEnum):
 class ConstellationTrace:
     image: DensityImage
     ideal_points: Samples
+    symbols: Samples  #: The newest of those in the image.
     remark: str  #: Says so if the stage that was asked for has no symbols, and another is shown.
 
 
@@ -57,6 +62,7 @@ class Traces:
     convergence: ConvergenceTrace | str
     correlator: CorrelatorTrace | str
     trend: TrendTrace | str
+    history: HistoryTrace | str
 
     @classmethod
     def absent(cls, reason: str) -> "Traces":
@@ -78,3 +84,9 @@ class Snapshot:
     speed: float | None = None
     error: str | None = None
     notice: str | None = None
+    source_status: SourceStatus = field(default_factory=SourceStatus)
+    events: tuple[Event, ...] = ()
+    log_path: Path | None = None
+    log_problem: str | None = None
+    #: Set from when a radio could not be silenced until one is connected again.
+    hazard: str | None = None

@@ -41,12 +41,6 @@ class RecordingSource(Source):
         waveform = settings.waveform
         return settings.input.sample_rate or waveform.symbol_rate * waveform.samples_per_symbol
 
-    @classmethod
-    def problem(cls, settings: ChainSettings) -> str | None:
-        if settings.receiver.ideal_sync:
-            return "receiver.ideal_sync needs the simulated channel. Switch it off for a recording."
-        return None
-
     def _measure(self, settings: InputSettings) -> int:
         path = self._path
         if not settings.path:

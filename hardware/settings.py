@@ -5,6 +5,7 @@ from typing import Literal
 from dsp.channel.settings import ChannelSettings
 from dsp.links.settings import LinkSettings
 from dsp.parameters import Section, parameter
+from hardware.pluto.settings import PlutoSettings
 
 CF32_ENDINGS = (".cf32", ".fc32", ".cfile", ".raw", ".iq")
 
@@ -43,4 +44,5 @@ class ChainSettings(LinkSettings):
 
     source: SourceSettings = SourceSettings()
     input: InputSettings = InputSettings()
+    pluto: PlutoSettings = PlutoSettings()
     channel: ChannelSettings = ChannelSettings()

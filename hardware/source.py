@@ -1,7 +1,9 @@
 """What every source of samples provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
 
 from dsp.arrays import Samples
 from dsp.channel.channel import Truth
@@ -12,11 +14,43 @@ class SourceError(Exception):
     """A source cannot go on. The message names the cause and the remedy."""
 
 
+class DeviceError(SourceError):
+    """The fault lies with a device or its driver, and not with the setup."""
+
+
+class EventKind(StrEnum):
+    STARTED = "started"
+    STOPPED = "stopped"
+    CLEARED = "cleared"
+    SETTING = "setting changed"
+    LOCKED = "locked"
+    LOCK_LOST = "lock lost"
+    OVERFLOW = "overflow"
+    DISCONNECTED = "disconnected"
+    RECONNECTED = "reconnected"
+    RADIO = "radio"
+    VERDICT = "verdict"
+    ERROR = "error"
+
+
 @dataclass(frozen=True)
 class Block:
     samples: Samples
     continues: bool = True  #: False if samples are missing between the last block and this one.
     truth: Truth | None = None
+    complete: bool = False  #: True for a burst: no block will continue it.
+
+
+@dataclass(frozen=True)
+class SourceStatus:
+    problem: str | None = None  #: Why no samples come. The source is trying to mend it.
+    ever_connected: bool = True
+    warning: str | None = None
+    transmitting: bool = False
+    bursts: bool = False
+    #: What a device reports of its settings and of their ranges, by key.
+    read_back: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 class Source(ABC):
@@ -24,6 +58,10 @@ class Source(ABC):
 
     #: The tables of the setup that are its own.
     tables: tuple[str, ...]
+    #: Whether samples come at their own pace, and are lost if they are not read.
+    live = False
+    #: False if it only transmits, and all its blocks are empty.
+    receives = True
     sample_rate: float
     #: The radio frequency at the centre of the band, if it is known.
     carrier_hz: float | None = None
@@ -38,6 +76,8 @@ class Source(ABC):
     @classmethod
     def problem(cls, settings: ChainSettings) -> str | None:
         """Why these values cannot go together, if that is plain without opening anything."""
+        if settings.receiver.ideal_sync:
+            return "receiver.ideal_sync needs the simulated channel. Switch it off for this source."
         return None
 
     @property
@@ -46,14 +86,28 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, count: int) -> Block | None:
-        """The next block, of at most `count` samples, or None at the end."""
+        """The next burst, or at most `count` samples of a stream, or None at the end.
+
+        A live source waits some hundredths of a second at most, and then returns an empty block.
+        """
 
     @abstractmethod
     def configure(self, settings: ChainSettings) -> None:
         """Take new values for the parameters that are declared live."""
 
+    def pause(self) -> None:  # noqa: B027
+        """Stop transmitting and capturing until the next `read`."""
+
     def close(self) -> None:  # noqa: B027
-        """Let go of whatever it holds."""
+        """Let go of whatever it holds. A `DeviceError` means that it may still be transmitting."""
+
+    def take_events(self) -> list[tuple[EventKind, str]]:
+        """What has happened since the last call."""
+        return []
+
+    @property
+    def status(self) -> SourceStatus:
+        return SourceStatus()
 
     @property
     def esn0_db(self) -> float | None:

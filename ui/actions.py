@@ -11,6 +11,7 @@ from app.layout import last_setup_path
 from app.setup_files import presets
 from hardware.settings import CF32_ENDINGS
 from ui.dialogs import choose_file
+from ui.panels import MONITOR_VIEW
 
 if TYPE_CHECKING:
     from ui.window import MainWindow
@@ -49,6 +50,12 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     _add(file, "open-recording", "Open &recording…", open_recording, "Ctrl+Shift+O")
     _add(file, "screenshot", "Save screens&hot…", save_picture, "Ctrl+P")
     file.addSeparator()
+    start_log = partial(
+        choose_file, window, "Append to a log", (".csv",), window.start_log, append=True
+    )
+    _add(file, "start-log", "Start a lo&g…", start_log, "Ctrl+L")
+    _add(file, "stop-log", "Stop the log", partial(engine.log_to, None))
+    file.addSeparator()
     _add(file, "quit", "&Quit", window.close, "Ctrl+Q")
 
     preset.setToolTipsVisible(True)
@@ -62,7 +69,14 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
 
     _add(view, "controls", "Show or hide the &controls", window.toggle_sidebar, "F9")
     _add(view, "restore-panel", "Show &all panels", workspace.restore, "Ctrl+0")
-    _add(view, "reset-layout", "&Reset the layout", workspace.reset)
+    _add(view, "reset-layout", "&Receiver layout", workspace.reset, "Ctrl+1")
+    _add(
+        view,
+        "monitor-layout",
+        "&Monitoring layout",
+        partial(workspace.reset, MONITOR_VIEW),
+        "Ctrl+2",
+    )
 
     menus = (file, preset, run, view)
     for menu in menus:

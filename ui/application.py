@@ -14,9 +14,11 @@ from PyQt6.QtCore import QSocketNotifier, QTimer, QtMsgType, qInstallMessageHand
 from PyQt6.QtWidgets import QApplication
 
 from app.cli import WindowRequest
-from app.commands.common import Status, warn
+from app.commands.common import Status, remote_control, stop_signals, warn
 from app.errors import describe
+from app.monitor.log import CsvLog
 from app.snapshot import RunState, Snapshot
+from hardware.source import DeviceError
 from ui.launch import QT_LIBRARIES, WITHOUT_A_WINDOW
 from ui.theme import Theme
 from ui.window import MainWindow
@@ -55,6 +57,8 @@ def guarded(window: MainWindow) -> Iterator[None]:
 
     def show_exception(kind: type, error: BaseException, trace: TracebackType | None) -> None:
         _log.error("Unhandled exception", exc_info=error)
+        # A window at fault may no longer show what is on the air.
+        window.model.replace(window.model.setup.disarmed())
         window.banner.tell("fault", f"{describe(error)} The measurement goes on.")
 
     # A collection on the DSP thread could destroy Qt objects there, which Qt does not survive.
@@ -84,7 +88,7 @@ def _closing_on_signals(window: MainWindow) -> Iterator[None]:
         notifier = QSocketNotifier(reader.fileno(), QSocketNotifier.Type.Read)
         notifier.activated.connect(lambda: reader.recv(16))
         earlier_descriptor = signal.set_wakeup_fd(writer.fileno())
-        numbers = (signal.SIGINT, signal.SIGTERM)
+        numbers = stop_signals()
         earlier = [signal.signal(n, lambda *_: QTimer.singleShot(0, window.close)) for n in numbers]
         try:
             yield
@@ -125,18 +129,26 @@ def run_window(request: WindowRequest) -> int:
     theme = Theme.load()
     theme.apply(application)
     window = MainWindow(request.setup, theme, remember=not request.screenshot)
+    window.closed.connect(application.exit)  # Qt would not: the window hides itself first.
     if request.size:
         window.resize(*request.size)
     if request.screenshot:
         _quit_after(window, request.after_s)
-    with guarded(window), _closing_on_signals(window):
+    if request.log:
+        window.engine.log_to(CsvLog(request.log))
+    # Signals stay caught until the radio is silent, so that a second Ctrl-C cannot cut that short.
+    with _closing_on_signals(window), remote_control(window.engine, request.scpi), guarded(window):
         window.show()
         QTimer.singleShot(0, window.start)
         application.exec()
         if request.screenshot:
             window.write_picture(request.screenshot)
             window.close()
-    if request.screenshot and window.snapshot.error:
-        warn(window.snapshot.error)
-        return Status.BAD_INPUT
+    snapshot = window.engine.snapshot
+    if problem := snapshot.hazard or (request.screenshot and snapshot.source_status.problem):
+        raise DeviceError(problem)
+    if request.screenshot and snapshot.error:
+        warn(snapshot.error)
+        device = isinstance(window.engine.failure, DeviceError)
+        return Status.DEVICE_FAILED if device else Status.BAD_INPUT
     return Status.DONE

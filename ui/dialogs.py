@@ -14,13 +14,15 @@ def choose_file(
     chosen: Callable[[Path], object],
     *,
     save: bool = False,
+    append: bool = False,
 ) -> None:
     """Show a dialog and return at once. Saving asks before it replaces a file."""
     patterns = " ".join(f"*{ending} *{ending.upper()}" for ending in endings)
     dialog = QFileDialog(parent.window(), title)
     dialog.setNameFilters([f"{', '.join(endings)} files ({patterns})", "All files (*)"])
     dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
-    if save:
+    dialog.setOption(QFileDialog.Option.DontConfirmOverwrite, append)
+    if save or append:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(endings[0].lstrip("."))
     else:

@@ -1,6 +1,6 @@
 """The setup that the window is showing: the one place that controls write to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from PyQt6.QtCore import QObject, pyqtSignal
@@ -16,6 +16,8 @@ class SetupModel(QObject):
     def __init__(self, setup: Setup, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.setup = setup
+        #: May refuse a change from one valid setup to another, by raising `SetupError`.
+        self.check: Callable[[Setup, Setup], None] = lambda old, new: None
 
     def replace(self, setup: Setup) -> None:
         if setup != self.setup:
@@ -24,11 +26,9 @@ class SetupModel(QObject):
 
     def change(self, values: Mapping[str, Any]) -> bool:
         """Change some keys, or say why not. Return whether they were taken."""
-        if values.get("source.kind", "simulated") != "simulated":
-            # Its control is hidden for other sources, so it must not be what refuses the change.
-            values = {"receiver.ideal_sync": False, **values}
         try:
-            setup = self.setup.with_values(values)
+            setup = self.setup.edited(values)
+            self.check(self.setup, setup)
         except SetupError as error:
             self.refused.emit(str(error))
             return False

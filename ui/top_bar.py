@@ -11,6 +11,9 @@ from app.readings import ABSENT
 from app.setup import KEYS
 from app.snapshot import RunState, Snapshot
 from dsp.links.status import STAGES, Light, Lock, first_failure
+from ui.controls.radio import TransmitButton
+from ui.panels.verdict import verdict_text
+from ui.setup_model import SetupModel
 from ui.theme import Theme, digits_font, text_font
 from ui.widgets import Readout
 
@@ -26,7 +29,7 @@ _KEEPING_UP = 0.97
 
 
 class TopBar(QFrame):
-    def __init__(self, theme: Theme, actions: Sequence[QAction]) -> None:
+    def __init__(self, theme: Theme, actions: Sequence[QAction], model: SetupModel) -> None:
         super().__init__()
         self._theme = theme
         layout = QHBoxLayout(self)
@@ -38,6 +41,8 @@ class TopBar(QFrame):
             button.setObjectName(action.objectName())
             button.setFixedWidth(68)
             layout.addWidget(button)
+        self.transmit = TransmitButton(model)
+        layout.addWidget(self.transmit)
         layout.addSpacing(10)
 
         annotation = QGridLayout()
@@ -53,9 +58,13 @@ class TopBar(QFrame):
             annotation.addWidget(self.fields[title], 1, column)
         layout.addLayout(annotation)
         layout.addStretch()
+        self.verdict = Readout(text_font(26, bold=True), theme.dim, 6)
+        self.verdict.setAccessibleName("Verdict")
+        self.verdict.hide()
+        layout.addWidget(self.verdict)
 
         chain = QHBoxLayout()
-        self.lights = {stage: Readout(text_font(14, bold=True), theme.dim, 9) for stage in STAGES}
+        self.lights = {stage: Readout(text_font(14, bold=True), theme.dim, 8) for stage in STAGES}
         for stage, readout in self.lights.items():
             readout.setAccessibleName(f"{stage} lock")
             chain.addWidget(readout)
@@ -72,6 +81,10 @@ class TopBar(QFrame):
         self.fields["Modulation"].set_text(titles.get(modulation or "", modulation or ABSENT))
         self.fields["Real time"].set_text(*self._speed(snapshot))
 
+        self.transmit.show_snapshot(snapshot)
+        self.verdict.setVisible(bool(setup.limits.rules.strip()))
+        self.verdict.set_text(*verdict_text(snapshot, theme))
+
         colours = {Lock.LOCKED: theme.good, Lock.SEARCHING: theme.bad, Lock.OFF: theme.dim}
         for light in snapshot.lights or [Light(stage, Lock.OFF) for stage in STAGES]:
             readout = self.lights[light.stage]
@@ -81,8 +94,14 @@ class TopBar(QFrame):
     def _speed(self, snapshot: Snapshot) -> tuple[str, str]:
         if snapshot.state in _STATES:
             return _STATES[snapshot.state], self._theme.warning
-        if snapshot.speed is None:
+        if snapshot.source_status.problem:
+            return "No radio", self._theme.bad
+        if snapshot.speed is None or snapshot.lights[0].state is Lock.OFF:
             return "Running", self._theme.text
+        if snapshot.source_status.bursts:
+            return f"Bursts, {snapshot.speed:.0%}", self._theme.text
+        if snapshot.source_status.read_back:  # A radio sets the pace. What is missed is a gap.
+            return "Streaming", self._theme.text
         if snapshot.speed < _KEEPING_UP:
             return f"{snapshot.speed:.2f}× behind", self._theme.warning
         return f"{snapshot.speed:.2f}×", self._theme.text
@@ -100,7 +119,10 @@ class StatusLine(Readout):
         failure = first_failure(snapshot.lights)
         off = [x.reason for x in snapshot.lights if x.reason.endswith("switched off")]
         if failure and snapshot.result and snapshot.result.symbols:
-            self.set_text(failure, self._theme.bad)
+            silent = snapshot.setup.applies("pluto.transmit") and not snapshot.setup.pluto.transmit
+            self.set_text(failure + " (TX is off)" * silent, self._theme.bad)
+        elif snapshot.lights and snapshot.lights[0].state is Lock.OFF:
+            self.set_text(snapshot.lights[0].reason.capitalize(), self._theme.dim)
         elif off:
             self.set_text(f"Locked, but {' and '.join(off)}", self._theme.warning)
         else:

@@ -3,18 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QBuffer, QByteArray, Qt, pyqtSignal
 from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
 
-from app.engine import Engine
+from app.engine import Engine, check_limits
 from app.errors import UsageError
 from app.files import replacing
 from app.layout import Layout, last_setup_path, load_layout, save_layout
+from app.monitor.log import CsvLog
 from app.setup import Setup
 from app.setup_files import load_preset, load_setup, save_setup
 from app.snapshot import RunState, Snapshot
@@ -29,6 +31,13 @@ from ui.workspace import Workspace
 
 _READING_INTERVAL_S = 0.15
 _COMPILING = "Preparing the signal processing. The first run compiles it, which takes some seconds."
+_MESSAGES: dict[str, Callable[[Snapshot], str | None]] = {
+    "notice": lambda snapshot: snapshot.notice,
+    "level": lambda snapshot: snapshot.source_status.warning,
+    "radio": lambda s: s.source_status.problem and f"{s.source_status.problem} Trying again.",
+    "log": lambda snapshot: snapshot.log_problem,
+    "hazard": lambda snapshot: snapshot.hazard,
+}
 _log = logging.getLogger(__name__)
 
 
@@ -36,12 +45,14 @@ class MainWindow(QMainWindow):
     """Call `start` once it is shown. With `remember`, the layout is loaded and saved."""
 
     drawn = pyqtSignal(object)
+    closed = pyqtSignal()
     _snapshot_ready = pyqtSignal()
+    _edited_elsewhere = pyqtSignal()
 
     def __init__(self, setup: Setup, theme: Theme, remember: bool = True) -> None:
         super().__init__()
         self.setWindowTitle("Modemscope")
-        self._remember = remember
+        self._remember, self._following = remember, False
         self._draw_pending = threading.Event()
         self._readings_due_s = time.monotonic()
         self.engine = Engine(setup, self._announce)
@@ -53,7 +64,7 @@ class MainWindow(QMainWindow):
         self.banner = Banner()
         self.commands = build_menus(self)
         self.top_bar = TopBar(
-            theme, [self.commands[x] for x in ("run", "single", "restart", "clear")]
+            theme, [self.commands[x] for x in ("run", "single", "restart", "clear")], self.model
         )
         self.status = StatusLine(theme)
         self._lay_out()
@@ -61,6 +72,10 @@ class MainWindow(QMainWindow):
         self.model.changed.connect(self._setup_changed)
         self.model.refused.connect(self._refused)
         self._snapshot_ready.connect(self._draw, Qt.ConnectionType.QueuedConnection)
+        self.model.check = lambda old, new: check_limits(self.snapshot, old, new)
+        self.engine.on_edit = self._edited_elsewhere.emit
+        self._edited_elsewhere.connect(self._follow_engine, Qt.ConnectionType.QueuedConnection)
+        self.sidebar.radio.reported.connect(partial(self.banner.tell, "scan"))
         if remember:
             with self._reporting("layout"):
                 self._restore_layout()
@@ -101,12 +116,15 @@ class MainWindow(QMainWindow):
         self.sidebar.setVisible(self.sidebar.isHidden())
 
     def open_preset(self, name: str) -> None:
-        self.model.replace(load_preset(name))
+        """A Pluto stays the source. Like a setup file, a preset never starts it transmitting."""
+        setup = self.model.setup
+        kept = ("pluto.uri", "pluto.tx_uri") + ("source.kind",) * (setup.source.kind == "pluto")
+        self.model.replace(load_preset(name).with_values({x: setup[x] for x in kept}).disarmed())
         self.engine.restart()
 
     def open_setup(self, path: Path) -> None:
         with self._reporting("file"):
-            self.model.replace(load_setup(path))
+            self.model.replace(load_setup(path).disarmed())
             self.engine.restart()
 
     def save_setup(self, path: Path) -> None:
@@ -116,6 +134,10 @@ class MainWindow(QMainWindow):
     def open_recording(self, path: Path) -> None:
         if self.model.change({"source.kind": "recording", "input.path": str(path)}):
             self.engine.restart()
+
+    def start_log(self, path: Path) -> None:
+        with self._reporting("file"):
+            self.engine.log_to(CsvLog(path))
 
     def save_picture(self, path: Path) -> None:
         with self._reporting("file"):
@@ -138,7 +160,16 @@ class MainWindow(QMainWindow):
 
     def _setup_changed(self) -> None:
         self.banner.tell("setup", None)
-        self.engine.configure(self.model.setup)
+        if not self._following:
+            self.engine.configure(self.model.setup)
+
+    def _follow_engine(self) -> None:
+        """Show a change that was made remotely, without sending it back over a newer one."""
+        self._following = True
+        try:
+            self.model.replace(self.engine.setup)
+        finally:
+            self._following = False
 
     def _refused(self, message: str) -> None:
         self.banner.tell("setup", message)
@@ -159,6 +190,10 @@ class MainWindow(QMainWindow):
             self._readings_due_s = now + _READING_INTERVAL_S
             self.top_bar.show_snapshot(snapshot)
             self.status.show_snapshot(snapshot)
+            self.sidebar.radio.show_snapshot(snapshot)
+            log = snapshot.log_path
+            self.commands["stop-log"].setEnabled(log is not None)
+            self.setWindowTitle(f"Modemscope – logging to {log.name}" if log else "Modemscope")
             running = snapshot.state in (RunState.RUNNING, RunState.COMPILING)
             self.commands["run"].setText("Stop" if running else "Run")
         self._show_messages(earlier, snapshot)
@@ -172,8 +207,9 @@ class MainWindow(QMainWindow):
             self.banner.show_progress(None)
         if snapshot.error or earlier.error:
             self.banner.tell("engine", snapshot.error)
-        if snapshot.notice != earlier.notice:
-            self.banner.tell("notice", snapshot.notice, error=False)
+        for topic, read in _MESSAGES.items():  # Only on a change, so that Dismiss holds.
+            if read(snapshot) != read(earlier):
+                self.banner.tell(topic, read(snapshot), error=topic != "notice")
 
     def _restore_layout(self) -> None:
         if layout := load_layout(PANELS):
@@ -182,17 +218,21 @@ class MainWindow(QMainWindow):
             self.sidebar.folded = layout.folded
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        self.engine.close()
         if self._remember:
-            layout = Layout(
-                panels=self.workspace.shown,
-                docks=self.workspace.docks,
-                folded=self.sidebar.folded,
-                geometry=self.saveGeometry().data().hex(),
-            )
-            try:
-                save_layout(layout)
-                save_setup(self.model.setup, last_setup_path())
-            except (UsageError, OSError) as error:
-                _log.warning("The layout was not saved: %s", error)
-        super().closeEvent(event)
+            self._save_layout()
+        self.hide()  # A radio that has stalled takes seconds to give up on.
+        self.engine.close()
+        self.closed.emit()
+
+    def _save_layout(self) -> None:
+        layout = Layout(
+            panels=self.workspace.shown,
+            docks=self.workspace.docks,
+            folded=self.sidebar.folded,
+            geometry=self.saveGeometry().data().hex(),
+        )
+        try:
+            save_layout(layout)
+            save_setup(self.model.setup.disarmed(), last_setup_path())
+        except (UsageError, OSError) as error:
+            _log.warning("The layout was not saved: %s", error)

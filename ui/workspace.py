@@ -19,7 +19,7 @@ from pyqtgraph.dockarea.Dock import DockLabel
 
 from app.layout import SLOTS, default_docks
 from app.snapshot import Snapshot
-from ui.panels import PANELS
+from ui.panels import PANELS, RECEIVER_VIEW
 from ui.panels.base import Panel
 from ui.setup_model import SetupModel
 from ui.theme import Theme
@@ -112,8 +112,8 @@ class Workspace(QStackedWidget):
             panel.double_clicked.connect(partial(self.toggle_maximised, name))
         return self._panels[name]
 
-    def reset(self) -> None:
-        self.arrange(list(PANELS)[: len(SLOTS)], default_docks())
+    def reset(self, panels: list[str] = RECEIVER_VIEW) -> None:
+        self.arrange(panels, default_docks())
 
     def arrange(self, panels: list[str], docks: Any) -> None:
         self.area.restoreState({"main": docks, "float": []})

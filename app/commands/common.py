@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -15,8 +15,10 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
+from app.engine import Engine
 from app.errors import UsageError
 from app.quantities import parse_number
+from app.scpi.server import LOOPBACK, ScpiServer
 from app.setup import Setup
 from app.setup_files import DEFAULT_PRESET, load_preset, read_values
 
@@ -25,6 +27,7 @@ class Status(IntEnum):
     DONE = 0
     FAILED = 1
     BAD_INPUT = 2
+    DEVICE_FAILED = 3
     INTERRUPTED = 130
 
 
@@ -53,12 +56,44 @@ def positive_count(text: str) -> int:
 
 
 def add_setup_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("setup, applied in this order").add_argument
+    group = parser.add_argument_group("setup, applied in this order")
+    add = group.add_argument
     add("--preset", metavar="NAME", default=DEFAULT_PRESET, help="default: %(default)s")
     add("--setup", metavar="FILE.toml", type=Path, help="a saved setup")
-    add("--input", metavar="RECORDING", help="play a raw cf32 file instead of simulating")
+    source = group.add_mutually_exclusive_group().add_argument
+    source("--input", metavar="RECORDING", help="play a raw cf32 file instead of simulating")
+    source("--pluto", metavar="URI", help="use the ADALM-Pluto at ip:HOST[:PORT] or usb:ADDRESS")
     add("--set", metavar="KEY=VALUE", action="append", default=[], help="see `modemscope keys`")
     add("--seed", metavar="N", help="of the simulated noise")
+
+
+def _address(text: str) -> tuple[int, str]:
+    host, colon, port = text.rpartition(":")
+    if not (port.isdecimal() and int(port) < 65536) or (colon and not host):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port such as 5025, or HOST:PORT")
+    return int(port), host or LOOPBACK
+
+
+def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("monitoring").add_argument
+    add("--log", metavar="OUT.csv", type=Path, help="append a row each second")
+    add("--limit", metavar="RULE", action="append", default=[], help="such as 'ber < 1e-6'")
+    add("--scpi", metavar="[HOST:]PORT", type=_address, help="listen for SCPI; default: 127.0.0.1")
+
+
+@contextmanager
+def remote_control(engine: Engine, address: tuple[int, str] | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    with closing(ScpiServer(engine, *address)) as server:
+        warn(f"listening for SCPI on {address[1]}:{server.port}.")
+        yield
+
+
+def silent_radio_hint(setup: Setup) -> str:
+    silent = setup.applies("pluto.transmit") and not setup.pluto.transmit
+    return " The Pluto was not transmitting: for that, add --set pluto.transmit=true." * silent
 
 
 def setup_from(arguments: argparse.Namespace) -> Setup:
@@ -66,6 +101,8 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
     values: dict[str, Any] = read_values(arguments.setup) if arguments.setup else {}
     if arguments.input is not None:
         values |= {"source.kind": "recording", "input.path": arguments.input}
+    if arguments.pluto is not None:
+        values |= {"source.kind": "pluto", "pluto.uri": arguments.pluto}
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")
         if not equals:
@@ -74,6 +111,8 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
         values[name.strip()] = value
     if arguments.seed is not None:
         values["channel.seed"] = arguments.seed
+    if limits := getattr(arguments, "limit", None):
+        values["limits.rules"] = "; ".join(filter(None, [values.get("limits.rules"), *limits]))
     if values.get("input.path"):
         values.setdefault("source.kind", "recording")
     return load_preset(arguments.preset).with_values(values)
@@ -92,12 +131,19 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: progress.update(task, completed=share, total=1)
 
 
+def stop_signals() -> list[int]:
+    """A closed terminal counts as one, unless the user has run this under `nohup`."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    heeded = [hang_up] if hang_up and signal.getsignal(hang_up) is not signal.SIG_IGN else []
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
+
+
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
     """Turn Ctrl-C and SIGTERM into an event, so that a run can end in good order."""
     requested = threading.Event()
     on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    numbers = stop_signals() if on_main_thread else []
     earlier = [signal.signal(number, lambda *_: requested.set()) for number in numbers]
     try:
         yield requested

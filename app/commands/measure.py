@@ -2,15 +2,25 @@
 
 import argparse
 import json
+import threading
+from collections.abc import Callable
+from contextlib import closing, nullcontext
 
 from rich.console import Console
 from rich.table import Table
 
-from app.chain import Chain, measure
+from app.chain import Chain
 from app.commands import common
+from app.engine import Engine
+from app.measurement import RadioLostError, Span, measure
+from app.monitor.log import CsvLog
 from app.quantities import format_quantity
 from app.readings import ABSENT, readings
 from app.result import Result
+from app.setup import Setup
+from app.snapshot import RunState
+
+_POLL_S = 0.1
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +33,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     length.add_argument("--seconds", metavar="S", type=common.positive_number, help="of signal")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    common.add_bench_arguments(parser)
     common.add_setup_arguments(parser)
 
 
@@ -34,28 +45,98 @@ def _print_table(result: Result) -> None:
     for label, text in readings(result).items():
         if text != ABSENT:
             table.add_row(label, text)
+    if result.verdict:
+        table.add_row("Verdict", result.verdict.upper())
     Console(markup=False, highlight=False).print(table)
+
+
+class _Warnings:
+    """Prints each message when it appears, and not again while it lasts."""
+
+    def __init__(self) -> None:
+        self._present: set[str] = set()
+
+    def show(self, *messages: str | None) -> None:
+        present = set(filter(None, messages))
+        for message in present - self._present:
+            common.warn(message)
+        self._present = present
+
+
+def _measure_directly(
+    setup: Setup, arguments: argparse.Namespace, log: CsvLog | None, stop: threading.Event
+) -> Result:
+    warnings = _Warnings()
+    with common.progress_bar("Measuring") as show:
+
+        def watch(chain: Chain, share: float) -> bool:
+            status = chain.source.status
+            # A radio that was never reached is the error that ends the run, and is told then.
+            problem = status.problem if chain.clock_s else None
+            warnings.show(
+                chain.source.notice, problem, status.warning, log.problem if log else None
+            )
+            show(share)
+            return not stop.is_set()
+
+        return measure(setup, arguments.symbols, arguments.seconds, log=log, watch=watch)
+
+
+def _measure_under_remote_control(
+    setup: Setup, arguments: argparse.Namespace, log: CsvLog | None, stop: threading.Event
+) -> Result:
+    """The same measurement on the engine, where a client can change it, stop it and read traces."""
+    warnings = _Warnings()
+    span = Span(arguments.symbols, arguments.seconds)
+    engine = Engine(setup.with_values({"input.loop": False}), span=span)
+    engine.log_to(log)
+    with common.remote_control(engine, arguments.scpi), closing(engine):
+        engine.start()
+        while not stop.wait(_POLL_S):
+            snapshot = engine.snapshot
+            status = snapshot.source_status
+            warnings.show(snapshot.notice, status.problem, status.warning, snapshot.log_problem)
+            if snapshot.state in (RunState.ENDED, RunState.FAILED):
+                break
+    snapshot = engine.snapshot
+    if snapshot.hazard and snapshot.result:
+        raise RadioLostError(snapshot.hazard, snapshot.result)
+    if engine.failure or not snapshot.result:
+        raise engine.failure or KeyboardInterrupt
+    return snapshot.result
+
+
+def _report(result: Result, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(result.as_dict(), allow_nan=False))
+    else:
+        _print_table(result)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     setup = common.setup_from(arguments)
-    notices: set[str] = set()
-    with common.stop_requests() as stop, common.progress_bar("Measuring") as show:
-
-        def watch(chain: Chain, share: float) -> bool:
-            notices.update(filter(None, [chain.source.notice]))
-            show(share)
-            return not stop.is_set()
-
-        result = measure(setup, arguments.symbols, arguments.seconds, watch=watch)
-    for notice in notices:
-        common.warn(notice)
-    if arguments.json:
-        print(json.dumps(result.as_dict(), allow_nan=False))
-    else:
-        _print_table(result)
+    run: Callable[..., Result] = (
+        _measure_under_remote_control if arguments.scpi else _measure_directly
+    )
+    with (
+        common.stop_requests() as stop,
+        closing(CsvLog(arguments.log)) if arguments.log else nullcontext() as log,
+    ):
+        try:
+            result = run(setup, arguments, log, stop)
+        except RadioLostError as error:
+            _report(error.result, arguments.json)
+            raise
+    _report(result, arguments.json)
+    if log and log.problem:
+        common.warn(f"the last rows are missing from {log.path}, which could not be written.")
+    if setup.source.kind == "pluto" and setup.pluto.mode == "transmit":
+        return common.Status.DONE
     if result.locked_share == 0:
-        common.warn(f"never locked. {result.reason}.")
+        common.warn(f"never locked. {result.reason}.{common.silent_radio_hint(setup)}")
+        return common.Status.FAILED
+    if result.verdict == "fail":
+        common.warn(f"FAIL: {'; '.join(result.failed_limits) or result.reason}.")
         return common.Status.FAILED
     return common.Status.DONE
 

@@ -73,6 +73,22 @@ class Link(ABC):
     @abstractmethod
     def theory_ber(self, settings: LinkSettings, esn0_db: float) -> float | None: ...
 
+    @abstractmethod
+    def cycle_symbols(self, settings: LinkSettings) -> int:
+        """The symbols after which its transmitter repeats itself."""
+
+    def cyclic_waveform(self, settings: LinkSettings, samples_per_symbol: float) -> Samples:
+        """One cycle, whose end joins its start without a seam, for a radio to send in a loop.
+
+        The length is rounded to an even number of samples, which can move the symbol rate by a
+        few ppm. Any receiver with the same settings can count its errors.
+        """
+        symbols = self.cycle_symbols(settings)
+        length = 2 * round(symbols * samples_per_symbol / 2)
+        transmitter = self.transmitter(settings, length / symbols)
+        transmitter.generate(length)  # The filters run in.
+        return transmitter.generate(length)
+
     def problem(self, settings: LinkSettings) -> str | None:
         """Why these values cannot go together, if they cannot."""
         return None

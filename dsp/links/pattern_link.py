@@ -53,6 +53,10 @@ class PatternLink(Link):
         demodulator = self.demodulator(pattern, settings.receiver)
         return SingleCarrierReceiver(settings, samples_per_symbol, demodulator)
 
+    def cycle_symbols(self, settings: LinkSettings) -> int:
+        pattern = self.pattern(settings)
+        return pattern.frames * pattern.period
+
     def bits_per_symbol(self, settings: LinkSettings) -> float:
         return gray_constellation(settings.waveform.modulation).bits_per_symbol
 

@@ -31,12 +31,12 @@ class WaveformSettings(Section):
     )  # fmt: skip
     samples_per_symbol: float = parameter(
         4.0, "Samples/symbol", "Whole or not. Times the symbol rate, it is the sample rate of "
-        "the simulation, and of a recording that is given none.",
+        "the simulation, and of a radio or a recording that is given none.",
         limits=(2, 256), live=False,
     )  # fmt: skip
     carrier_hz: float = parameter(
-        600e6, "Carrier", "The frequency that ppm of CFO refer to.", unit="Hz", limits=(1, 1e12),
-        when={"source.kind": ("simulated",)},
+        600e6, "Carrier", "What a radio is tuned to, and what ppm of CFO refer to.",
+        unit="Hz", limits=(1, 1e12), when={"source.kind": ("simulated", "pluto")},
     )  # fmt: skip
     pilot_length: int = parameter(
         64, "Pilot length N", "Known symbols at the start of each frame.",

@@ -3,7 +3,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from app.chain import Chain, measure
+from app.chain import Chain
+from app.measurement import measure
 from app.scopes import Scopes
 from app.setup_files import load_preset, presets
 from tests.signals import make_setup, simulated

@@ -53,6 +53,7 @@ def main(size, seconds="15", preset="lab-dvbc"):
             QTimer.singleShot(1000 * (WARM_UP_S + int(seconds)), lambda: (mark(), window.close()))
 
     window.drawn.connect(on_drawn)
+    window.closed.connect(application.exit)
     with guarded(window):
         window.show()
         window.start()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.chain import measure
+from app.measurement import measure
 from dsp.links.status import Lock, first_failure
 from tests.signals import (
     EBN0_AT_1E3,

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from app.chain import Chain, measure
+from app.chain import Chain
+from app.measurement import measure
 from hardware.recording import RecordingSource
 from hardware.source import SourceError
 from tests.signals import make_setup, simulated

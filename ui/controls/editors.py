@@ -1,5 +1,6 @@
 """An editor for each type of key. All write to the model, and show whatever it then holds."""
 
+import html
 import math
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ _SLIDER_STEPS = 400
 def _bind(widget: Any, key: Key, model: SetupModel, suffix: str = "") -> None:
     widget.setObjectName(key.name + suffix)
     widget.setAccessibleName(key.declaration.label)
-    widget.setToolTip(f"<p>{key.declaration.help}</p><p><tt>{key.name}</tt>: {key.allowed}</p>")
+    help_text = html.escape(key.declaration.help)
+    widget.setToolTip(f"<p>{help_text}</p><p><tt>{key.name}</tt>: {key.allowed}</p>")
     model.changed.connect(widget.show_value)
     widget.show_value()
 

@@ -4,6 +4,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import (
     QFrame,
     QGridLayout,
+    QHBoxLayout,
     QLabel,
     QScrollArea,
     QSizePolicy,
@@ -14,18 +15,22 @@ from PyQt6.QtWidgets import (
 
 from app.setup import KEYS
 from ui.controls.editors import SliderEditor, make_editor
+from ui.controls.radio import RadioBox
 from ui.setup_model import SetupModel
 
 #: Each group's heading, and the tables of the setup that it shows.
 GROUPS = {
-    "Source": ("source", "input"),
+    "Source": ("source", "input", "pluto"),
     "Waveform": ("waveform",),
     "Channel": ("channel",),
     "Receiver": ("receiver",),
+    "Limits": ("limits",),
     "Display": ("display",),
 }
+_ELSEWHERE = ("pluto.transmit",)  # The TX button is always in sight.
 _WIDTH = 268
 _EDITOR_WIDTH = 122
+_WIDE_EDITOR_WIDTH = 190
 
 
 class Group(QWidget):
@@ -53,7 +58,9 @@ class Group(QWidget):
         grid.setVerticalSpacing(2)
         grid.setColumnStretch(0, 1)
         self._rows: dict[str, list[QWidget]] = {}
-        for key in (key for table in GROUPS[title] for key in KEYS.values() if key.table == table):
+        self.grid = grid
+        keys = (key for table in GROUPS[title] for key in KEYS.values() if key.table == table)
+        for key in (key for key in keys if key.name not in _ELSEWHERE):
             label, editor, row = (
                 QLabel(key.declaration.label),
                 make_editor(key, model),
@@ -61,9 +68,12 @@ class Group(QWidget):
             )
             label.setToolTip(editor.toolTip())
             label.setBuddy(editor)
-            editor.setFixedSize(_EDITOR_WIDTH, 21)
-            grid.addWidget(label, row, 0)
-            grid.addWidget(editor, row, 1)
+            line = QHBoxLayout()
+            wide = key.type is str and not key.choices and not key.declaration.endings
+            editor.setFixedSize(_WIDE_EDITOR_WIDTH if wide else _EDITOR_WIDTH, 21)
+            line.addWidget(label, 1)
+            line.addWidget(editor)
+            grid.addLayout(line, row, 0, 1, 2)
             self._rows[key.name] = [label, editor]
             if key.declaration.slider:
                 slider = SliderEditor(key, model)
@@ -89,6 +99,9 @@ class Sidebar(QScrollArea):
     def __init__(self, model: SetupModel) -> None:
         super().__init__()
         self._groups = {title: Group(title, model) for title in GROUPS}
+        self.radio = RadioBox(model)
+        source = self._groups["Source"].grid
+        source.addWidget(self.radio, source.rowCount(), 0, 1, 2)
         content = QWidget()
         layout = QVBoxLayout(content)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -5,10 +5,12 @@ from ui.panels.constellation import ConstellationPanel
 from ui.panels.convergence import ConvergencePanel
 from ui.panels.correlator import CorrelatorPanel
 from ui.panels.errors import ErrorsPanel
+from ui.panels.events import EventsPanel
 from ui.panels.eye import EyePanel
 from ui.panels.spectrum import SpectrumPanel
+from ui.panels.trends import BerTrendPanel, CfoTrendPanel, LevelTrendPanel, MerTrendPanel
+from ui.panels.verdict import VerdictPanel
 
-#: The first six fill the default layout, row by row.
 PANELS: dict[str, type[Panel]] = {
     panel.name: panel
     for panel in (
@@ -18,5 +20,14 @@ PANELS: dict[str, type[Panel]] = {
         ConvergencePanel,
         CorrelatorPanel,
         ErrorsPanel,
+        VerdictPanel,
+        MerTrendPanel,
+        BerTrendPanel,
+        EventsPanel,
+        LevelTrendPanel,
+        CfoTrendPanel,
     )
 }
+#: The panels of the two stock layouts, row by row.
+RECEIVER_VIEW = ["constellation", "eye", "spectrum", "gardner", "correlator", "errors"]
+MONITOR_VIEW = ["verdict", "mer-trend", "ber-trend", "events", "level-trend", "cfo-trend"]

@@ -14,17 +14,13 @@ from ui.widgets import Readout
 
 
 class Panel(QWidget):
-    """A plot under a line of readings. A panel draws snapshots and computes nothing."""
+    """A panel shows snapshots, and computes nothing."""
 
     double_clicked = pyqtSignal()
 
     #: How layouts refer to it. It must never change.
     name: str
     title: str
-    x_label: str
-    y_label: str
-    #: Keys whose controls it shows beside its readings.
-    options: tuple[str, ...] = ()
 
     def __init__(self, theme: Theme, model: SetupModel) -> None:
         super().__init__()
@@ -34,7 +30,28 @@ class Panel(QWidget):
         palette.setColor(QPalette.ColorRole.Window, QColor(theme.screen))
         self.setPalette(palette)
         self.setAutoFillBackground(True)
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(0)
 
+    def show_snapshot(self, snapshot: Snapshot, with_readings: bool = True) -> None:
+        """Readings are refreshed less often than traces, so that they can be read."""
+        raise NotImplementedError
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        self.double_clicked.emit()
+
+
+class PlotPanel(Panel):
+    """A plot under a line of readings."""
+
+    x_label: str
+    y_label: str
+    #: Keys whose controls it shows beside its readings.
+    options: tuple[str, ...] = ()
+
+    def __init__(self, theme: Theme, model: SetupModel) -> None:
+        super().__init__(theme, model)
         self.header = QWidget()
         self.header.setFixedHeight(27)
         self.reading = Readout(digits_font(), theme.text)
@@ -42,20 +59,15 @@ class Panel(QWidget):
         header.setContentsMargins(8, 4, 6, 0)
         header.addWidget(self.reading, 1)
         for key in (KEYS[name] for name in self.options):
-            switch = key.type is bool
+            label = key.declaration.label
             editor = (
-                SwitchEditor(key, model, key.declaration.label)
-                if switch
-                else make_editor(key, model)
+                SwitchEditor(key, model, label) if key.type is bool else make_editor(key, model)
             )
             editor.setObjectName(f"{self.name}.{key.name}")
             header.addWidget(editor)
 
         self.plot = Plot(theme, self.x_label, self.y_label)
         self.plot.double_clicked.connect(self.double_clicked)
-        self.column = QVBoxLayout(self)
-        self.column.setContentsMargins(0, 0, 0, 0)
-        self.column.setSpacing(0)
         self.column.addWidget(self.header)
         self.column.addWidget(self.plot, 1)
         self.build()
@@ -73,11 +85,7 @@ class Panel(QWidget):
         return ""
 
     def show_snapshot(self, snapshot: Snapshot, with_readings: bool = True) -> None:
-        """Readings are refreshed less often than traces, so that they can be read."""
         reason = self.draw(snapshot)
         self.plot.show_message(reason or "")
         if with_readings or reason:
             self.reading.set_text("" if reason else self.describe(snapshot))
-
-    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
-        self.double_clicked.emit()

@@ -4,11 +4,11 @@ import pyqtgraph as pg
 
 from app.readings import number_text
 from app.snapshot import Snapshot
-from ui.panels.base import Panel
+from ui.panels.base import PlotPanel
 from ui.panels.plot import Glow
 
 
-class ConstellationPanel(Panel):
+class ConstellationPanel(PlotPanel):
     name = "constellation"
     title = "Constellation"
     x_label = "I (× rms)"

@@ -4,12 +4,12 @@ import numpy as np
 import pyqtgraph as pg
 
 from app.snapshot import ConvergenceTrace, Snapshot
-from ui.panels.base import Panel
+from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
 from ui.theme import text_font
 
 
-class ConvergencePanel(Panel):
+class ConvergencePanel(PlotPanel):
     name = "gardner"
     title = "Gardner convergence"
     x_label = "Symbols since the last disturbance"

@@ -5,11 +5,11 @@ import pyqtgraph as pg
 
 from app.readings import frequency_text
 from app.snapshot import Snapshot
-from ui.panels.base import Panel
+from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
 
 
-class CorrelatorPanel(Panel):
+class CorrelatorPanel(PlotPanel):
     name = "correlator"
     title = "Correlator"
     x_label = "Position in the frame (symbols)"

@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout
 
 from app.readings import ABSENT, readings
 from app.snapshot import Snapshot, TrendTrace
-from ui.panels.base import Panel
+from ui.panels import ber_curve
+from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
 from ui.theme import digits_font, text_font
 from ui.widgets import Readout
@@ -23,16 +23,17 @@ _ROWS = (
     {"Bit errors": "Errors", "SER": "SER"},
     {"Frames": "Frames", "Frames lost": "Lost"},
     {"CFO": "CFO", "SCO": "SCO"},
+    {"Level": "Level", "Gaps": "Gaps"},
 )
 _TREND_SECONDS = 60
 _CHARACTERS = 47  # Across the widest row.
 
 
-class ErrorsPanel(Panel):
+class ErrorsPanel(PlotPanel):
     name = "errors"
     title = "Error counters"
     x_label = "Time (s)"
-    y_label = "log₁₀ BER"
+    y_label = ber_curve.Y_LABEL
 
     def build(self) -> None:
         self.header.hide()
@@ -55,10 +56,8 @@ class ErrorsPanel(Panel):
             grid.setColumnStretch(column, characters)
         self.column.insertLayout(1, grid)
 
-        self.trend = self.plot.add_curve(self.theme.trace)
-        self.bounds = self.plot.add(
-            pg.ScatterPlotItem(symbol="t", size=6, pen=None, brush=self.theme.good)
-        )
+        self.ber = ber_curve.BerCurve(self.plot, self.theme)
+        self.mer = self.plot.add_curve(self.theme.trace)
         self.theory = self.plot.add_level(self.theme.reference, "theory")
         self._levels: Range | None = None
         self._drawn: object = None
@@ -103,22 +102,16 @@ class ErrorsPanel(Panel):
         return trend.seconds - trend.seconds[-1]
 
     def _draw_ber(self, trend: TrendTrace, theory: float | None) -> None:
-        """An interval without errors is a triangle that points down from one error's rate."""
-        bits = np.where(trend.bits > 0, trend.bits, np.nan)
-        levels = np.log10(np.maximum(trend.bit_errors, 1) / bits)
-        clean = (trend.bit_errors == 0) & (trend.bits > 0)
-        self.trend.setData(self._ages(trend), levels, connect="finite")
-        self.bounds.setData(self._ages(trend)[clean], levels[clean])
-        low, high = float(np.nanmin(levels)), float(np.nanmax(levels))
+        self._levels = self.ber.draw(self._ages(trend), trend.bit_errors, trend.bits)
+        self.mer.setData([], [])
         self.theory.setVisible(bool(theory))
         if theory:
             self.theory.setValue(math.log10(theory))
-        self._levels = steady_range(self._levels, low - 0.5, min(high + 0.5, -0.01), 1)
         self.plot.set_labels(self.x_label, self.y_label)
 
     def _draw_mer(self, trend: TrendTrace) -> None:
-        self.trend.setData(self._ages(trend), trend.mer_db, connect="finite")
-        self.bounds.clear()
+        self.mer.setData(self._ages(trend), trend.mer_db, connect="finite")
+        self.ber.clear()
         self.theory.setVisible(False)
         low, high = float(np.nanmin(trend.mer_db)), float(np.nanmax(trend.mer_db))
         self._levels = steady_range(self._levels, low - 1, high + 1, 2)

@@ -1,11 +1,11 @@
 """The eye diagram."""
 
 from app.snapshot import Snapshot
-from ui.panels.base import Panel
+from ui.panels.base import PlotPanel
 from ui.panels.plot import Glow
 
 
-class EyePanel(Panel):
+class EyePanel(PlotPanel):
     name = "eye"
     title = "Eye"
     x_label = "Time (symbols)"

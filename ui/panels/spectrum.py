@@ -2,14 +2,14 @@
 
 from app.quantities import format_quantity, split_prefix
 from app.snapshot import Snapshot
-from ui.panels.base import Panel
+from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
 
 _LEAST_SPAN_DB = 30
 _MOST_SPAN_DB = 80
 
 
-class SpectrumPanel(Panel):
+class SpectrumPanel(PlotPanel):
     name = "spectrum"
     title = "Spectrum"
     x_label = "Offset from centre (Hz)"

@@ -1,0 +1,1 @@
+"""Long measurements: errored seconds, trends, events, limits and the log."""

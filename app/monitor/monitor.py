@@ -1,0 +1,192 @@
+"""Watches a chain second by second."""
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from app.monitor.history import History, HistoryTrace
+from app.monitor.log import CsvLog
+from dsp.arrays import mean_power
+from dsp.links.status import first_failure
+from dsp.measure.counts import Counts
+from hardware.source import Block, EventKind
+
+if TYPE_CHECKING:
+    from app.chain import Chain
+
+MOST_EVENTS = 1000
+_MOST_EVENTS_IN_A_ROW = 20
+_SEVERE_BER = 1e-3
+_SEVERE_LOST_SHARE = 0.3
+_LEVEL_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class Event:
+    number: int
+    time: datetime
+    kind: EventKind
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.text}" if self.text else str(self.kind)
+
+
+@dataclass
+class Tally:
+    """What a stretch of time held, besides the receiver's counts."""
+
+    events: Counter[EventKind] = field(default_factory=Counter)
+    gaps: int = 0
+    energy: float = 0.0
+    samples: int = 0
+    seconds: int = 0
+    errored_seconds: int = 0
+    severely_errored_seconds: int = 0
+
+    @property
+    def level_dbfs(self) -> float | None:
+        return 10 * math.log10(self.energy / self.samples) if self.energy > 0 else None
+
+
+class Monitor:
+    """Its events, trends and log outlast any one chain. `total` starts again with the counts.
+
+    After ITU-T G.821: from the first lock on, a second is errored if it has a wrong bit or a lost
+    frame. It is severely errored if its BER is 1e-3 or more, if 30 % of its frames are lost, or
+    if lock is lost or absent. A gap by itself is neither.
+    """
+
+    def __init__(self, log: CsvLog | None = None) -> None:
+        self.log = log
+        self.events: tuple[Event, ...] = ()
+        self.history: HistoryTrace | None = None
+        self.total, self._second = Tally(), Tally()
+        self._history = History()
+        self._unlogged: deque[Event] = deque(maxlen=_MOST_EVENTS_IN_A_ROW)
+        self._elapsed_s = 0.0
+        self._verdict: str | None = None
+        self._locked = self._ever_locked = False
+        self._start_s, self._due_s = 0.0, 1.0
+        self._at_start = self._seen = Counts()
+
+    def note(self, kind: EventKind, text: str = "") -> None:
+        number = self.events[-1].number + 1 if self.events else 1
+        event = Event(number, datetime.now().astimezone(), kind, text)
+        self.events = (*self.events[1 - MOST_EVENTS :], event)
+        self._unlogged.append(event)
+        for tally in (self.total, self._second):
+            tally.events[kind] += 1
+
+    def restart(self, chain: "Chain") -> None:
+        """The chain is new, or its counts have been cleared."""
+        self.total, self._second = Tally(), Tally()
+        self._start_s, self._due_s = chain.clock_s, chain.clock_s + 1
+        self._at_start = self._seen = Counts()
+        self._ever_locked = False
+
+    def forget_trends(self) -> None:
+        self._history, self.history = History(), None
+
+    def collect_events(self, chain: "Chain") -> None:
+        for kind, text in chain.source.take_events():
+            self.note(kind, text)
+
+    def observe(self, chain: "Chain", block: Block) -> None:
+        """Call it after each block, empty ones included."""
+        self.collect_events(chain)
+        stride = max(block.samples.size // _LEVEL_SAMPLES, 1) | 1  # Odd: not the symbol rate.
+        energy = mean_power(block.samples[::stride]) * block.samples.size
+        for tally in (self.total, self._second):
+            tally.gaps += not block.continues
+            tally.energy += energy
+            tally.samples += block.samples.size
+        self._follow_lock(chain)
+        # A block may span several seconds at the lowest rates; the row then says so.
+        if chain.clock_s >= self._due_s - 1e-9:
+            self.end_second(chain)
+
+    def _follow_lock(self, chain: "Chain") -> None:
+        counts, seen = chain.counts, self._seen
+        self._seen = counts
+        if counts.lock_losses > seen.lock_losses and self._locked:
+            self._set_locked(False, first_failure(chain.lights()) or "")
+        if counts.locked_symbols > seen.locked_symbols:
+            self._ever_locked = True
+            if not self._locked and not first_failure(chain.lights()):
+                self._set_locked(True)
+
+    def _set_locked(self, locked: bool, reason: str = "") -> None:
+        self._locked = locked
+        self.note(EventKind.LOCKED if locked else EventKind.LOCK_LOST, reason)
+
+    def end_second(self, chain: "Chain") -> None:
+        """Close the present second, whole or not."""
+        duration_s = chain.clock_s - self._start_s
+        self.collect_events(chain)
+        if duration_s <= 0:
+            return
+        self._follow_lock(chain)
+        counts, tally = self._seen - self._at_start, self._second
+        failure = first_failure(chain.lights())
+        absent = bool(failure) and not counts.locked_symbols
+        if absent and self._locked:  # A burst without a signal loses no lock: it never has one.
+            self._set_locked(False, failure or "")
+        errored, severe = self._grade(counts, absent)
+        self.total.seconds += self._ever_locked
+        self.total.errored_seconds += errored
+        self.total.severely_errored_seconds += severe
+
+        result = chain.result()
+        if result.verdict != self._verdict and (self._ever_locked or not result.verdict):
+            self._verdict = result.verdict
+            self.note(
+                EventKind.VERDICT, "; ".join([result.verdict or "none", *result.failed_limits])
+            )
+        self._elapsed_s += duration_s
+        cfo, clock = counts.cfo_cycles, counts.clock_ratio
+        readings = {
+            "mer_db": counts.mer_db,
+            "level_dbfs": tally.level_dbfs,
+            "cfo_hz": None if cfo is None else cfo * chain.setup.waveform.symbol_rate,
+        }
+        self._history.add(self._elapsed_s, counts.bits, counts.bit_errors, **readings)
+        self.history = self._history.trace()
+        if self.log:
+            names = ("bits", "bit_errors", "ber", "frames", "frame_errors", "frames_lost")
+            self.log.write(
+                {
+                    "time": datetime.now().astimezone().isoformat(timespec="milliseconds"),
+                    "elapsed_s": round(self._elapsed_s, 3),
+                    "duration_s": round(duration_s, 3),
+                    "locked": self._locked and not counts.lock_losses,
+                    **{name: getattr(counts, name) for name in names},
+                    **readings,
+                    "sco_ppm": None if clock is None else (clock - 1) * 1e6,
+                    "gaps": tally.gaps,
+                    "overflows": tally.events[EventKind.OVERFLOW],
+                    "errored": errored,
+                    "severely_errored": severe,
+                    "total_bits": self._seen.bits,
+                    "total_bit_errors": self._seen.bit_errors,
+                    "verdict": result.verdict,
+                    "events": " | ".join(map(str, self._unlogged)),
+                }
+            )
+        self._unlogged.clear()
+        self._second, self._at_start, self._start_s = Tally(), self._seen, chain.clock_s
+        self._due_s += max(math.floor(chain.clock_s - self._due_s + 1e-9) + 1, 0)
+
+    def _grade(self, counts: Counts, absent: bool) -> tuple[bool, bool]:
+        if not self._ever_locked:
+            return False, False
+        lost_share = counts.frames_lost / max(counts.frames + counts.frames_lost, 1)
+        severe = (
+            absent
+            or counts.lock_losses > 0
+            or (counts.ber or 0) >= _SEVERE_BER
+            or lost_share >= _SEVERE_LOST_SHARE
+        )
+        return severe or counts.bit_errors > 0 or counts.frames_lost > 0, severe

@@ -1,0 +1,73 @@
+"""SCPI's syntax: headers with short forms, arguments, replies and errors."""
+
+import math
+import re
+from collections.abc import Iterator
+from numbers import Integral, Real
+
+import numpy as np
+
+NOT_A_NUMBER, INFINITY = "9.91E37", "9.9E37"
+_UNIT = re.compile(r"""(?:[^;"']|"[^"]*"|'[^']*')*""")
+_MESSAGES = {
+    -102: "Syntax error",
+    -108: "Parameter not allowed",
+    -109: "Missing parameter",
+    -113: "Undefined header",
+    -203: "Command protected",
+    -224: "Illegal parameter value",
+    -230: "Data corrupt or stale",
+    -300: "Device-specific error",
+    -350: "Queue overflow",
+    -363: "Input buffer overrun",
+}
+
+
+class ScpiError(Exception):
+    """Its text is the reply to SYSTem:ERRor?."""
+
+    def __init__(self, code: int, detail: str = "") -> None:
+        message = f"{_MESSAGES[code]};{detail}" if detail else _MESSAGES[code]
+        super().__init__(f"{code},{quoted(message[:255])}")
+
+
+def quoted(text: str) -> str:
+    return '"' + " ".join(text.split()).replace('"', '""') + '"'
+
+
+def commands_in(line: str) -> Iterator[tuple[str, str | None]]:
+    """Each command's header, in capitals, and its argument without quotes."""
+    position = 0
+    while position < len(line):
+        unit = _UNIT.match(line, position)
+        assert unit
+        if line[unit.end() : unit.end() + 1] not in ("", ";"):
+            raise ScpiError(-102, "a quote is not closed")
+        position = unit.end() + 1
+        if words := unit[0].split(maxsplit=1):
+            argument = words[1].strip() if words[1:] else None
+            if argument and (mark := argument[0]) in "\"'" and argument.endswith(mark):
+                argument = argument[1:-1].replace(2 * mark, mark)
+            yield words[0].lstrip(":").upper(), argument
+
+
+def header_pattern(spelling: str) -> re.Pattern[str]:
+    """`SYSTem:ERRor[:NEXT]?` matches each word in full or by its capitals, and [] is optional."""
+    pattern = re.sub(
+        r"[a-z]+", lambda rest: f"({rest[0].upper()})?", re.sub(r"[*?]", r"\\\g<0>", spelling)
+    )
+    return re.compile(pattern.replace("[", "(").replace("]", ")?"))
+
+
+def reply(value: object) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, tuple | list | np.ndarray):
+        return ",".join(map(reply, value)) if len(value) else '""'
+    if isinstance(value, Integral):
+        return str(int(value))
+    if not isinstance(value, Real) or math.isnan(value):
+        return NOT_A_NUMBER
+    if math.isinf(value):
+        return INFINITY if float(value) > 0 else f"-{INFINITY}"
+    return f"{float(value):.7g}" if isinstance(value, np.float32) else f"{float(value):.15g}"

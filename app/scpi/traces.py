@@ -1,0 +1,41 @@
+"""A snapshot's traces as plain columns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from app.monitor.history import HistoryTrace
+from app.snapshot import Traces
+
+Columns = tuple[Any, Any]
+
+
+def _history(reading: str) -> Callable[[HistoryTrace], Columns]:
+    return lambda trace: (trace.seconds, trace.readings[reading].mean)
+
+
+def _ber(trace: HistoryTrace) -> Columns:
+    return trace.seconds, trace.bit_errors / np.where(trace.bits > 0, trace.bits, np.nan)
+
+
+#: For each name: the field of `Traces`, and how to get x and y from it.
+TRACES: dict[str, tuple[str, Callable[[Any], Columns]]] = {
+    "CONSTELLATION": ("constellation", lambda t: (t.symbols.real, t.symbols.imag)),
+    "EYE": ("eye", lambda t: (np.linspace(-1, 1, t.brightness.shape[1]), t.brightness.ravel())),
+    "SPECTRUM": ("spectrum", lambda t: (t.frequencies_hz, t.density_dbfs_hz)),
+    "MAXHOLD": ("spectrum", lambda t: (t.frequencies_hz, t.max_hold_dbfs_hz)),
+    "GARDNER": ("convergence", lambda t: (t.symbols, t.estimate)),
+    "CORRELATOR": ("correlator", lambda t: (t.first_position + np.arange(t.metric.size), t.metric)),
+    "MER": ("history", _history("mer_db")),
+    "BER": ("history", _ber),
+    "LEVEL": ("history", _history("level_dbfs")),
+    "CFO": ("history", _history("cfo_hz")),
+}
+
+
+def columns(traces: Traces, name: str) -> Columns | str:
+    """The x and y of a trace, or the reason why there are none."""
+    field, extract = TRACES[name]
+    trace = getattr(traces, field)
+    return trace if isinstance(trace, str) else extract(trace)

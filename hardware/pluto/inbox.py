@@ -1,0 +1,52 @@
+"""The bounded queue between a radio's thread and the DSP thread."""
+
+import threading
+from collections import deque
+
+from dsp.arrays import Samples, no_samples
+from hardware.source import Block
+
+
+class Inbox:
+    """The writer never waits. When it is full, all that it holds is dropped, as one gap."""
+
+    def __init__(self, most_samples: int) -> None:
+        self._most_samples = most_samples
+        self._blocks: deque[Block] = deque()
+        self._filled = threading.Condition()
+        self._broken = self._delivered = False
+
+    def put(self, samples: Samples, burst: bool) -> bool:
+        """Return whether there was room."""
+        with self._filled:
+            room = sum(b.samples.size for b in self._blocks) + samples.size <= self._most_samples
+            if not room:
+                self.discard()
+            self._blocks.append(Block(samples, not (self._broken or burst), complete=burst))
+            self._broken = False
+            self._filled.notify()
+        return room
+
+    def mark_gap(self) -> None:
+        """The next samples will not continue the last."""
+        with self._filled:
+            self._broken = True
+
+    def discard(self) -> None:
+        with self._filled:
+            self._blocks.clear()
+            self._broken = True
+
+    def get(self, count: int, timeout_s: float) -> Block:
+        """At most `count` samples of a stream, or a whole burst. Empty if none come in time."""
+        with self._filled:
+            if not self._filled.wait_for(lambda: self._blocks, timeout_s):
+                return Block(no_samples())
+            block = self._blocks.popleft()
+            samples = block.samples
+            if samples.size > count and not block.complete:
+                self._blocks.appendleft(Block(samples[count:]))
+                samples = samples[:count]
+            # Nothing is missing before the very first samples.
+            continues, self._delivered = block.continues or not self._delivered, True
+            return Block(samples, continues, complete=block.complete)

@@ -1,0 +1,40 @@
+"""What one radio is asked to do."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from dsp.arrays import Samples
+
+MOST_BUFFER_SAMPLES = 1 << 22
+_DAC_PEAK = 0.7 * 2**15  # 3 dB is left for the overshoot of the chip's interpolation filters.
+_BURST_SAMPLES = 1 << 19
+_BUFFERS_PER_SECOND = 32
+
+
+@dataclass(frozen=True)
+class Plan:
+    sample_rate: int
+    carrier_hz: int
+    bandwidth_hz: int
+    reference_ppm: float | None
+    capture: Literal["stream", "bursts"] | None  #: None if it does not receive.
+    gain_mode: str
+    rx_gain_db: float
+    #: Where the waveform goes: nowhere, out of the TX port, or back inside the chip.
+    output: Literal["rf", "chip"] | None
+    tx_gain_db: float
+    waveform: Samples | None = field(compare=False)  #: One cycle, in DAC counts.
+
+    @property
+    def buffer_samples(self) -> int:
+        if self.capture == "bursts":
+            return _BURST_SAMPLES
+        return self.sample_rate // _BUFFERS_PER_SECOND // 2 * 2  # Buffers are 8-byte aligned.
+
+
+def to_dac_counts(waveform: Samples) -> Samples:
+    """Scale by the peak of I and Q. pyadi-iio would wrap larger values, and cut off fractions."""
+    parts = waveform.view(np.float32)
+    return np.rint(parts * np.float32(_DAC_PEAK / np.abs(parts).max())).view(np.complex64)

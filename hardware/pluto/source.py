@@ -1,0 +1,197 @@
+"""One or two Plutos as a source."""
+
+import time
+from collections import deque
+from dataclasses import replace
+
+from dsp.arrays import Samples, no_samples
+from dsp.links import LINKS
+from hardware.pluto import library
+from hardware.pluto.inbox import Inbox
+from hardware.pluto.plan import MOST_BUFFER_SAMPLES, Plan, to_dac_counts
+from hardware.pluto.worker import RadioWorker
+from hardware.settings import ChainSettings
+from hardware.source import Block, DeviceError, EventKind, Source, SourceError, SourceStatus
+
+_MOST_STREAM_RATE = 4e6
+_RATES = (521e3, 61.44e6)
+_BANDWIDTHS_HZ = (200e3, 20e6)  # Of a stock unit, whatever it advertises.
+_INBOX_S = 2.0
+_INBOX_BURSTS = 2
+_READ_TIMEOUT_S = 0.03
+_STALL_S = 1.5
+_PAUSE_TIMEOUT_S = 1.0
+_BARE_CABLE_GAIN_DB = -10
+
+
+class PlutoSource(Source):
+    """It connects at the first `read`, and from then on keeps trying until it is closed."""
+
+    tables = ("pluto",)
+    live = True
+
+    def __init__(self, settings: ChainSettings) -> None:
+        pluto = settings.pluto
+        self.sample_rate = self._sample_rate(settings)
+        uris = {"pluto.uri": pluto.uri.strip()}
+        if pluto.mode == "two-radios":
+            uris["pluto.tx_uri"] = pluto.tx_uri.strip()
+        library.load()
+        for key, uri in uris.items():
+            library.check_uri(uri, key)
+        if len(set(uris.values())) < len(uris):
+            raise SourceError("pluto.uri and pluto.tx_uri are the same. Use the mode transceive.")
+
+        self.receives = pluto.mode != "transmit"
+        fast = pluto.capture == "auto" and self.sample_rate > _MOST_STREAM_RATE
+        self._bursts = fast or pluto.capture == "bursts"
+        self._waveform: Samples | None = None
+        self._running = False
+        self._heard_at_s = 0.0
+        self._plans = self._make_plans(settings)
+        bursts = _INBOX_BURSTS * self._plans[0].buffer_samples
+        self._inbox = Inbox(bursts if self._bursts else round(_INBOX_S * self.sample_rate))
+        self._events: deque[tuple[EventKind, str]] = deque(maxlen=1000)
+        self._workers = [RadioWorker(uri, self._inbox, self._events) for uri in uris.values()]
+        self.carrier_hz = settings.waveform.carrier_hz
+
+    @staticmethod
+    def _sample_rate(settings: ChainSettings) -> int:
+        waveform = settings.waveform
+        rate = round(
+            settings.pluto.sample_rate or waveform.symbol_rate * waveform.samples_per_symbol
+        )
+        if not _RATES[0] <= rate <= _RATES[1]:
+            raise SourceError(
+                f"A Pluto samples at 521 kS/s to 61.44 MS/s, not at {rate} S/s. Set "
+                "pluto.sample_rate, or change the symbol rate or the samples a symbol."
+            )
+        if not 2 * (1 - 1e-6) <= rate / waveform.symbol_rate <= 4096:
+            raise SourceError(
+                f"{rate} S/s at {waveform.symbol_rate:.10g} Bd is not from 2 to 4096 samples a "
+                "symbol. Change pluto.sample_rate or waveform.symbol_rate."
+            )
+        return rate
+
+    def _cycle(self, settings: ChainSettings) -> Samples:
+        if self._waveform is None:
+            link = LINKS[settings.waveform.kind]
+            samples_per_symbol = self.sample_rate / settings.waveform.symbol_rate
+            most = MOST_BUFFER_SAMPLES / link.cycle_symbols(settings)
+            if samples_per_symbol > most:
+                raise SourceError(
+                    f"The waveform's cycle fits the Pluto's buffer at up to {most:.3g} samples "
+                    f"a symbol, not {samples_per_symbol:.3g}. Raise the symbol rate."
+                )
+            self._waveform = to_dac_counts(link.cyclic_waveform(settings, samples_per_symbol))
+        return self._waveform
+
+    def _make_plans(self, settings: ChainSettings) -> list[Plan]:
+        pluto = settings.pluto
+        on_air = pluto.transmit and pluto.mode not in ("receive", "self-test")
+        sends = on_air or pluto.mode == "self-test"
+        ample_hz = min(2 * LINKS[settings.waveform.kind].bandwidth_hz(settings), self.sample_rate)
+        ample_hz = min(max(ample_hz, _BANDWIDTHS_HZ[0]), _BANDWIDTHS_HZ[1])
+        plan = Plan(
+            # pyadi-iio takes nothing but Python's own int for these.
+            sample_rate=int(self.sample_rate),
+            carrier_hz=round(settings.waveform.carrier_hz),
+            bandwidth_hz=round(pluto.bandwidth_hz or ample_hz),
+            reference_ppm=pluto.reference_ppm,
+            capture=("bursts" if self._bursts else "stream") if self.receives else None,
+            gain_mode=pluto.gain_mode,
+            rx_gain_db=pluto.rx_gain_db,
+            output=("rf" if on_air else "chip") if sends else None,
+            tx_gain_db=pluto.tx_gain_db,
+            waveform=self._cycle(settings) if sends else None,
+        )
+        if pluto.mode != "two-radios":
+            return [plan]
+        return [replace(plan, output=None), replace(plan, capture=None, reference_ppm=None)]
+
+    @property
+    def title(self) -> str:
+        return f"Pluto {self._workers[0].uri}"
+
+    def configure(self, settings: ChainSettings) -> None:
+        plans, self.carrier_hz = self._make_plans(settings), settings.waveform.carrier_hz
+        if plans != self._plans:
+            self._plans = plans
+            self._follow()
+            self._inbox.discard()
+
+    def _follow(self) -> None:
+        """The receiver waits for the transmitter, or it would set its gain on the noise."""
+        receiver, transmitter = self._workers[0], self._workers[-1]
+        if not self._running:
+            for worker in self._workers:
+                worker.follow(None)
+            return
+        transmitter.follow(self._plans[-1])
+        if transmitter.state.plan == self._plans[-1] or transmitter.state.problem:
+            receiver.follow(self._plans[0])
+        elif receiver is not transmitter and receiver.state.plan != self._plans[0]:
+            receiver.follow(None)
+
+    def read(self, count: int) -> Block:
+        for worker in self._workers:
+            if worker.failure:
+                raise worker.failure
+        if not self._running:
+            self._running, self._heard_at_s = True, time.monotonic()
+        self._follow()
+        block = self._inbox.get(count, _READ_TIMEOUT_S)
+        if block.samples.size or not self.receives or not self._workers[0].state.plan:
+            self._heard_at_s = time.monotonic()
+        return block if self.receives else Block(no_samples())
+
+    def pause(self) -> None:
+        if self._running:
+            self._running = False
+            self._follow()
+            for worker in self._workers:
+                worker.wait_until_idle(_PAUSE_TIMEOUT_S)
+            self._inbox.discard()
+
+    def close(self) -> None:
+        for worker in reversed(self._workers):
+            worker.close()
+        for worker in self._workers:
+            if worker.state.transmitting:
+                raise DeviceError(
+                    f"The Pluto at {worker.uri} could not be reached to switch its transmitter "
+                    "off. If it still has power, unplug it."
+                )
+
+    def take_events(self) -> list[tuple[EventKind, str]]:
+        return [self._events.popleft() for _ in range(len(self._events))]
+
+    @property
+    def status(self) -> SourceStatus:
+        states = [worker.state for worker in self._workers]
+        # The receiver's values win, and it has none for the transmitter's gain.
+        read_back = states[-1].read_back | states[0].read_back
+        problem = next(filter(None, (state.problem for state in states)), None)
+        if not problem and self._running and time.monotonic() - self._heard_at_s > _STALL_S:
+            problem = f"The Pluto at {self._workers[0].uri} has stopped sending samples."
+        return SourceStatus(
+            problem=problem,
+            ever_connected=all(state.ever_connected for state in states),
+            warning=states[0].warning or self._settings_warning(read_back),
+            transmitting=any(state.transmitting for state in states),
+            bursts=self._bursts and self.receives,
+            read_back=read_back,
+            limits=states[-1].limits | states[0].limits,
+        )
+
+    def _settings_warning(self, read_back: dict[str, float]) -> str | None:
+        plan = self._plans[-1]
+        if plan.output == "rf" and plan.tx_gain_db > _BARE_CABLE_GAIN_DB:
+            return "Above a TX gain of -10 dB, a cable without an attenuator can harm the receiver."
+        bandwidth_hz = read_back.get("pluto.bandwidth_hz", plan.bandwidth_hz)
+        if (
+            self._workers[0].state.plan == self._plans[0]
+            and bandwidth_hz < 0.99 * plan.bandwidth_hz
+        ):
+            return f"The Pluto has limited the bandwidth to {bandwidth_hz / 1e6:g} MHz."
+        return None
