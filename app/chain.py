@@ -77,10 +77,10 @@ class Chain:
         self._start_counts(settle)
 
     def _start_counts(self, settle: bool) -> None:
-        counts = self.receiver.counts
-        self._baseline = counts.copy()
-        wait = self.receiver.latency_symbols + _SETTLING_SYMBOLS if settle else 0
-        self._counting_from = counts.symbols + wait
+        self._baseline = self.receiver.counts.copy()
+        # The receiver reacts to a change only after the block that holds it, so the wait is
+        # counted from the end of that block.
+        self._counting_from: int | None = None if settle else 0
         self._busy_s, self._cleared_at_s = 0.0, self.seconds
         self.monitor.restart(self)
 
@@ -88,9 +88,12 @@ class Chain:
         """Whether `configure` can take this setup, or it needs a new chain."""
         return all(key.declaration.live for key in setup.changes_from(self.setup))
 
+    def is_affected_by(self, setup: Setup) -> bool:
+        return any(key.table not in _PASSIVE_TABLES for key in setup.changes_from(self.setup))
+
     def configure(self, setup: Setup) -> bool:
         """Change live parameters and keep the lock. Return whether the counts started again."""
-        active = bool({key.table for key in setup.changes_from(self.setup)} - _PASSIVE_TABLES)
+        active = self.is_affected_by(setup)
         if active:
             self.clear(settle=True)
             self.source.configure(setup)
@@ -118,12 +121,15 @@ class Chain:
 
     def _receive(self, block: Block) -> None:
         receiver = self.receiver
-        settling = receiver.counts.symbols < self._counting_from
+        settling = self._counting_from is None or receiver.counts.symbols < self._counting_from
         if not block.continues:
             receiver.interrupt()
         receiver.process(block.samples, block.truth if self.setup.receiver.ideal_sync else None)
         if block.complete:
             receiver.flush()
+        if self._counting_from is None:
+            wait = receiver.latency_symbols + _SETTLING_SYMBOLS
+            self._counting_from = receiver.counts.symbols + wait
         if settling:
             self._baseline = receiver.counts.copy()
         self._truth = (self.samples, block.truth) if block.truth else None

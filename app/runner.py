@@ -109,7 +109,8 @@ class Runner:
             self.advance()  # So that a stream of requests cannot starve the chain.
 
     def _chain_for(self, requests: Requests) -> tuple[Chain, Scopes]:
-        replay = self._ended and (requests.running or requests.single)
+        changed = self._live and self._live[0].is_affected_by(self.setup)
+        replay = self._ended and (requests.running or requests.single or changed)
         if requests.restart or replay or not (self._live and self._live[0].can_follow(self.setup)):
             self._drop_chain()
             chain = Chain(self.setup, self._monitor)

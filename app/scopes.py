@@ -116,8 +116,8 @@ class Scopes:
         symbols = np.arange(0, min(offsets.size, span), math.ceil(span / _CURVE_POINTS))
         if symbols.size < 2:
             return _WAITING
-        # Offsets a whole symbol apart are the same timing: show the ones that end nearest to 0.
-        whole = np.rint(offsets[symbols[-1]])
+        # Offsets a whole symbol apart are the same timing: show the ones that lie nearest to 0.
+        whole = np.rint((offsets[0] + 2 * offsets[symbols[-1]]) / 3)
         estimate = offsets[symbols] - whole
         truth = self._chain.true_offsets(start + symbols.astype(np.float64), offsets[symbols[-1]])
         if truth is not None:

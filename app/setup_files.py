@@ -10,6 +10,7 @@ from app.errors import SetupError
 from app.files import read_text, replacing
 from app.keys import nearest
 from app.setup import KEYS, Setup, find_key
+from hardware.recording import user_path
 from resources import resource
 
 FORMAT = 1
@@ -48,7 +49,7 @@ def read_values(path: Path) -> dict[str, Any]:
         raise SetupError(f"{path}: {error}") from None
     for name, value in values.items():
         if KEYS[name].declaration.endings and value:
-            values[name] = str(path.absolute().parent / Path(value).expanduser())
+            values[name] = str(path.absolute().parent / user_path(value))
     if values.get("input.path"):
         values.setdefault("source.kind", "recording")
     return values
@@ -66,7 +67,7 @@ def load_setup(path: Path | str, base: Setup | None = None) -> Setup:
 def save_setup(setup: Setup, path: Path | str) -> None:
     """Write every key, so that the file means the same whatever the defaults become."""
     absolute = {
-        name: str(Path(setup[name]).expanduser().absolute())
+        name: str(user_path(setup[name]).absolute())
         for name, key in KEYS.items()
         if key.declaration.endings and setup[name]
     }

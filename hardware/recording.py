@@ -1,5 +1,6 @@
 """A recording as a source."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,18 @@ _MOST_SAMPLES_PER_SYMBOL = 4096
 _LARGEST_VALUE = 1e12  # Sums of squares of larger values overflow single precision.
 
 
+def user_path(text: str) -> Path:
+    """Expands ~ where it names a home folder. `Path.expanduser` raises where it does not."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
 class RecordingSource(Source):
     """Streams raw cf32 (little-endian float32 I and Q, in turn) in constant memory."""
 
     tables = ("input",)
 
     def __init__(self, settings: ChainSettings) -> None:
-        self._path = Path(settings.input.path).expanduser()
+        self._path = user_path(settings.input.path)
         self.sample_rate = self._sample_rate(settings)
         if settings.input.sample_rate is None:
             self.notice = (
@@ -40,6 +46,16 @@ class RecordingSource(Source):
     def _sample_rate(settings: ChainSettings) -> float:
         waveform = settings.waveform
         return settings.input.sample_rate or waveform.symbol_rate * waveform.samples_per_symbol
+
+    @classmethod
+    def problem(cls, settings: ChainSettings) -> str | None:
+        edge_hz = cls._sample_rate(settings) / 2
+        if abs(settings.input.shift_hz) <= edge_hz:
+            return super().problem(settings)
+        return (
+            f"input.shift_hz = {settings.input.shift_hz:g} is outside the recording's band of "
+            f"±{edge_hz:g} Hz. It is an offset from the centre, not a radio frequency."
+        )
 
     def _measure(self, settings: InputSettings) -> int:
         path = self._path
@@ -79,12 +95,6 @@ class RecordingSource(Source):
                 f"{rate:.10g} S/s at {symbol_rate:.10g} Bd is {rate / symbol_rate:.4g} samples a "
                 f"symbol, and the receiver needs from 2 to {_MOST_SAMPLES_PER_SYMBOL}. Check "
                 "input.sample_rate and waveform.symbol_rate."
-            )
-        if abs(settings.input.shift_hz) > rate / 2:
-            self.close()
-            raise SourceError(
-                f"input.shift_hz = {settings.input.shift_hz:g} is outside the recording's band of "
-                f"±{rate / 2:g} Hz. It is an offset from the centre, not a radio frequency."
             )
         self._loop = settings.input.loop
         self._oscillator.frequency = -settings.input.shift_hz / rate

@@ -1,8 +1,13 @@
+import contextlib
 import importlib
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from hardware.pluto import library
+from hardware.source import DeviceError
+from tests.standin import StandIn
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile(
@@ -41,3 +46,22 @@ def config_folder(tmp_path, monkeypatch):
     """No test touches the user's own layout."""
     monkeypatch.setenv("MODEMSCOPE_CONFIG", str(tmp_path / "config"))
     return tmp_path / "config"
+
+
+@pytest.fixture
+def new_radio(monkeypatch):
+    """Makes stand-in Plutos on 127.0.0.1. Nothing in the tests may look for a real one."""
+    try:
+        iio, _ = library.load()
+    except DeviceError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))
+    monkeypatch.setattr(iio, "scan_contexts", lambda: pytest.fail("it scanned for radios"))
+    with contextlib.ExitStack() as radios:
+        yield lambda **arguments: radios.enter_context(StandIn(**arguments))
+
+
+@pytest.fixture
+def radio(new_radio):
+    return new_radio()

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,24 @@ def capture(name):
 def run_program(*arguments, environment=None):
     command = [sys.executable, ROOT / "main.py", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200)
+
+
+def start_program(*arguments):
+    command = [sys.executable, ROOT / "main.py", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(condition, limit_s=90):
+    """The limit only keeps a failing test from hanging."""
+    deadline = time.monotonic() + limit_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def on_pluto(radio, preset="pluto-loopback", **values):
+    return make_setup(preset, source__kind="pluto", pluto__uri=radio.uri, **values)
 
 
 def random_symbols(rng, modulation, count):

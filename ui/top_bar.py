@@ -62,6 +62,7 @@ class TopBar(QFrame):
         self.verdict.setAccessibleName("Verdict")
         self.verdict.hide()
         layout.addWidget(self.verdict)
+        layout.addSpacing(12)
 
         chain = QHBoxLayout()
         self.lights = {stage: Readout(text_font(14, bold=True), theme.dim, 8) for stage in STAGES}

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QBuffer, QByteArray, Qt, pyqtSignal
-from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtGui import QCloseEvent, QResizeEvent
 from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
 
 from app.engine import Engine, check_limits
@@ -99,11 +99,13 @@ class MainWindow(QMainWindow):
         bar = self.menuBar()
         assert bar
         bar.setNativeMenuBar(False)
-        self.status.setFixedSize(780, 20)
         self.status.setContentsMargins(0, 0, 14, 0)
         bar.setCornerWidget(self.status)
         self.status.show()
         self.resize(1366, 768)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self.status.setFixedSize(max(self.width() - 260, 0), 20)
 
     def start(self) -> None:
         self.engine.start()

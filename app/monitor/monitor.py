@@ -98,7 +98,8 @@ class Monitor:
         """Call it after each block, empty ones included."""
         self.collect_events(chain)
         stride = max(block.samples.size // _LEVEL_SAMPLES, 1) | 1  # Odd: not the symbol rate.
-        energy = mean_power(block.samples[::stride]) * block.samples.size
+        some = block.samples[::stride]
+        energy = mean_power(some - some.mean()) * block.samples.size if some.size > 1 else 0.0
         for tally in (self.total, self._second):
             tally.gaps += not block.continues
             tally.energy += energy

@@ -34,6 +34,7 @@ def decision_loop(
     state: Annotated[Any, LOOP_STATE],
     out: SampleRows,
     advances: Doubles,
+    misfits: Doubles,
 ) -> None:
     """Correct phase and gain. `advances` gets the cycles by which the loop turned in each row."""
     length = rows.shape[1]
@@ -58,7 +59,7 @@ def decision_loop(
             power += energy(value)
             misfit += energy(value - point)
             target[n] = value
-        advances[row] = cycles - state.cycles
+        advances[row], misfits[row] = cycles - state.cycles, misfit / length
 
         # On a dense grid, decisions can settle at a wrong gain. The mean power cannot.
         state.power += (power / length - state.power) * min(length / _POWER_SYMBOLS, 1.0)

@@ -11,7 +11,7 @@ from dsp.links.status import CorrelatorTrace, Light, Lock, Probes, light
 from dsp.measure.counts import Counts
 from dsp.measure.errors import ErrorCounter
 from dsp.modulation.frames import Pattern
-from dsp.sync.decision_loop import DecisionLoop
+from dsp.sync.decision_loop import DecisionLoop, GridWatch
 from dsp.sync.pilots import cut_rows
 from dsp.sync.power_law import CarrierWatch, find_carrier
 
@@ -37,6 +37,7 @@ class BlindDemodulator:
         self._window = 1024 if pattern.constellation.columns == 2 else 4096
         self._counter = ErrorCounter(pattern, self.counts)
         self._watch = CarrierWatch(pattern.constellation, boundary=0.35)
+        self._grid_watch = GridWatch(pattern.constellation)
         self._loop = DecisionLoop(pattern.constellation, settings.tracker_bandwidth)
         self._settings = settings
         self.reset()
@@ -56,6 +57,7 @@ class BlindDemodulator:
         self._backlog = Backlog()
         self._searched_to = 0
         self._accounted_to: int | None = None
+        self._sparse = False
         self._release()
 
     def _release(self) -> None:
@@ -66,6 +68,7 @@ class BlindDemodulator:
         self._held_advances = np.empty(0)
         self._shown: tuple[int, SampleRows, SampleRows, Doubles, float] | None = None
         self._watch.reset()
+        self._grid_watch.reset()
         self._counter.reset()
 
     @property
@@ -83,11 +86,14 @@ class BlindDemodulator:
             self._lose_lock()
         if self._acquired and not timing.usable:
             self._lose_lock()
-        if self._accounted_to is not None and not self._acquired:
-            self._account_until(self._backlog.start)
+        if self._accounted_to is not None:
+            self._account_until(self._backlog.start - self._held.size)
 
     def flush(self) -> None:
-        self._count(len(self._held))
+        unproven = not self._confirmed and len(self._held) >= _HELD_ROWS // 2
+        self._sparse = self._sparse or (unproven and self._uses_few_points(self._held))
+        if self._confirmed or not self._sparse:
+            self._count(len(self._held))
         self._counter.flush()
 
     def _acquire(self, timing: Timing) -> bool:
@@ -128,7 +134,8 @@ class BlindDemodulator:
             return True
         rows, advances = self._loop.process(raw)
         watching = self._settings.tracker != "none" and self._settings.gain_control
-        bad = self._watch.first_bad_row(rows) if watching else None
+        alarms = self._watch.first_bad_row(rows), self._grid_watch.first_bad_row(self._loop.misfits)
+        bad = min((row for row in alarms if watching and row is not None), default=None)
         good = len(rows) if bad is None else bad
         self._shown = (backlog.start, raw, rows, advances, self._cfo_cycles)
         self._cfo_cycles = (self._cfo_cycles + float(advances.sum())) % 1
@@ -138,8 +145,18 @@ class BlindDemodulator:
         self._skip_rows -= skipped
         self._held = np.concatenate([self._held, rows[skipped:good]])
         self._held_advances = np.concatenate([self._held_advances, advances[skipped:good]])
+        if watching and not self._confirmed and len(self._held) > _HELD_ROWS:
+            self._sparse = self._uses_few_points(self._held[-_HELD_ROWS:])
+            if self._sparse:
+                return False
         self._count(len(self._held) - _HELD_ROWS)
         return bad is None
+
+    def _uses_few_points(self, rows: SampleRows) -> bool:
+        """A smaller constellation fits a larger grid well, on a part of its points."""
+        points = self.constellation.points.size
+        uses = np.bincount(self.constellation.decide(rows), minlength=points)
+        return bool(np.mean(uses < 0.2 * rows.size / points) > 0.3)
 
     def _count(self, rows: int) -> None:
         if rows <= 0:
@@ -170,6 +187,10 @@ class BlindDemodulator:
 
     def lights(self) -> tuple[Light, Light, Light]:
         reason = f"no {self.constellation.name.upper()} carrier found; check the modulation"
+        if self._sparse:
+            reason = (
+                f"many {self.constellation.name.upper()} points are unused; check the modulation"
+            )
         if not self._settings.cfo_correction:
             reason = "CFO correction is switched off, and the loop alone cannot pull in"
         carrier = light("Carrier", self._confirmed, reason)

@@ -78,8 +78,7 @@ class PilotDemodulator:
             self._backlog.take(len(self._backlog))
         while (self.frequency is not None or self._acquire(timing)) and not self._track():
             self._lose_lock()
-        if self.frequency is None:
-            self._account_until(self._backlog.start)
+        self._account_until(self._backlog.start)
 
     def flush(self) -> None:
         self._counter.flush()
@@ -111,7 +110,7 @@ class PilotDemodulator:
             if found:
                 break
         self.frequency = timing.tuned + float(wrap_cycles(found.frequency - timing.tuned))
-        self._averaged = 2
+        self._averaged, self._usual_share = 2, found.share
         self._next_pilot = backlog.start + found.start
         if self._settings.cfo_correction:
             skip = max(timing.first_good_symbol(self.frequency) - self._next_pilot, 0)
@@ -124,13 +123,13 @@ class PilotDemodulator:
         backlog, period = self._backlog, self._pattern.period
         backlog.take(self._next_pilot - backlog.start)
         pilots = measure_pilots(backlog.values, self._pattern, self.frequency)
-        present = pilots.present
+        present = pilots.present(self._usual_share)
         if present.size < 2:
             return True
         frames, holds = self._frames_in_lock(present)
         received = np.flatnonzero(present[:frames] & present[1 : frames + 1])
         slopes = pilots.slopes(self.frequency, period)
-        self._refine(slopes[received])
+        self._refine(slopes[received], pilots.shares[received])
         correction = FrameCorrection(
             backlog.values, self._pattern, pilots, self._frequencies(pilots), self._cfo_cycles,
             self._settings.gain_control,
@@ -194,10 +193,11 @@ class PilotDemodulator:
         whole = settings.gain_control and settings.matched_filter and settings.timing_loop != "off"
         return whole and not self._carrier_off
 
-    def _refine(self, slopes: Doubles) -> None:
+    def _refine(self, slopes: Doubles, shares: Doubles) -> None:
         assert self.frequency is not None
         self._averaged = min(self._averaged, _FREQUENCY_PILOTS) + slopes.size
         self.frequency += float(np.sum(slopes - self.frequency)) / self._averaged
+        self._usual_share += float(np.sum(shares - self._usual_share)) / self._averaged
 
     def _count(self, rows: SampleRows, received: Indices, slopes: Doubles) -> None:
         period, counts = self._pattern.period, self.counts

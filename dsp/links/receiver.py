@@ -101,7 +101,7 @@ class SingleCarrierReceiver:
             _MOST_STEP_SAMPLES / samples_per_symbol,
         )
         self._backlog = Backlog()
-        self._searching_since = 0
+        self._searching_since, self._was_timed = 0, False
 
     @property
     def _step_symbols(self) -> int:
@@ -134,7 +134,7 @@ class SingleCarrierReceiver:
 
     def interrupt(self) -> None:
         self.flush()
-        self._backlog, self._searching_since = Backlog(), 0
+        self._backlog, self._searching_since, self._was_timed = Backlog(), 0, False
         self._front.reset()
         self._demodulator.reset()
 
@@ -153,14 +153,15 @@ class SingleCarrierReceiver:
         while paused:
             in_doubt = self._demodulator.frequency is not None and not self._timing_usable
             most = _MOST_SEARCH_SYMBOLS if in_doubt else self._step_symbols + SEGMENT_SYMBOLS
-            self._demodulate(self._front.recover(most))
+            settled_before = self._front.timing.settled_at
+            self._demodulate(self._front.recover(most), settled_before)
             paused = self._front.timing.paused
 
     @property
     def _timing_usable(self) -> bool:
         return self._settings.timing_loop == "off" or self._front.timing.locked
 
-    def _demodulate(self, symbols: Samples) -> None:
+    def _demodulate(self, symbols: Samples, settled_before: int) -> None:
         front, demodulator, counts = self._front, self._demodulator, self.counts
         timing_off = self._settings.timing_loop == "off"
         losses = counts.lock_losses
@@ -179,12 +180,21 @@ class SingleCarrierReceiver:
         counts.symbols += symbols.size
         if acquired:
             self._searching_since = front.count
-        if acquired and counts.lock_losses == losses and not timing_off:
-            strobes = front.recent[-1]
-            settled = strobes.offsets[max(timing.settled_at - strobes.first, 0) :]
-            if settled.size > 1:
-                counts.timing_drift += float(settled[-1] - settled[0])
-                counts.timing_symbols += settled.size - 1
+        if (acquired or counts.lock_losses > losses) and not timing_off:
+            self._count_drift(settled_before if self._was_timed else timing.settled_at)
+        self._was_timed = front.timing.locked
+
+    def _count_drift(self, settled_at: int) -> None:
+        """Add the timing's change over the last piece, but for a transient at either end."""
+        loop, strobes = self._front.timing, self._front.recent[-1]
+        upset = self._was_timed and (not loop.locked or loop.disturbed_at > strobes.first)
+        if not (upset or loop.locked or self._demodulator.sees_signal):
+            return
+        end = max(strobes.offsets.size - loop.reaction_symbols * upset, 0)
+        offsets = strobes.offsets[max(settled_at - strobes.first, 0) : end]
+        if offsets.size > 1:
+            self.counts.timing_drift += float(offsets[-1] - offsets[0])
+            self.counts.timing_symbols += offsets.size - 1
 
     def lights(self) -> tuple[Light, ...]:
         return (*self._front.lights(self._demodulator.sees_signal), *self._demodulator.lights())

@@ -9,14 +9,15 @@ from dsp.measure.payload_search import LEAST_SYMBOLS, MOST_SYMBOLS, PayloadSearc
 from dsp.modulation.frames import Pattern
 
 _SUSPECT_BER = 0.3
-_LONGEST_PAUSE = 1 << 20  # Symbols between searches that find nothing new.
+_LONGEST_PAUSE = 1 << 18  # Symbols between searches that find nothing new,
+_LONGEST_WAIT = 1 << 14  # and between those for a payload that has gone missing.
 
 
 class ErrorCounter:
     """Decides rows of data symbols and adds their errors and energies to `counts`.
 
     It finds its own place in the payload and then keeps it by the rows' numbers. A row that is
-    mostly wrong makes it search again; unless that finds another place, the errors count. Where
+    mostly wrong makes it search again; if that finds the same place, the errors count. Where
     the payload is not found at all, it measures MER against its own decisions and counts no bits.
 
     With pilots each row is a frame. Without, the carrier loop may have locked a quarter or half
@@ -115,8 +116,13 @@ class ErrorCounter:
                 self.payload_missing, self._ever_found = False, True
                 self._next_search = number + 1
                 return
+        if place is None and self._origin is not None:
+            self._counts.lock_losses += 1
+            self._origin, self._pause = None, 0
         self.payload_missing = self._origin is None
-        self._pause = min(max(2 * self._pause, LEAST_SYMBOLS), _LONGEST_PAUSE)
+        expected_back = self.payload_missing and self._ever_found
+        longest = _LONGEST_WAIT if expected_back else _LONGEST_PAUSE
+        self._pause = min(max(2 * self._pause, LEAST_SYMBOLS), longest)
         self._next_search = number + 1 + self._pause // self._length
 
     def _leave_old_place(self, spliced_rows: int) -> None:

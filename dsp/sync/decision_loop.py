@@ -53,8 +53,36 @@ class DecisionLoop:
         """Return the corrected rows, and the cycles by which the loop turned during each."""
         grid = self._constellation
         out, advances = np.empty(rows.shape, np.complex64), np.empty(len(rows))
+        #: Each row's mean squared distance from its decisions.
+        self.misfits = np.empty(len(rows))
         decision_loop(
             as_samples(rows), grid.columns, grid.rows, grid.spacing, restart_each_row,
-            self._state.record, out, advances,
+            self._state.record, out, advances, self.misfits,
         )  # fmt: skip
         return out, advances
+
+
+class GridWatch:
+    """Notices when a dense grid's decisions stop fitting.
+
+    After a step in level or phase, the loop can settle on a wrong grid that the data's fourth
+    power cannot tell from the right one. More noise looks the same, and costs one reacquisition.
+    """
+
+    def __init__(self, constellation: Constellation) -> None:
+        # Points that fall anywhere have a misfit of a sixth of the squared spacing.
+        self._least = 0.08 * constellation.spacing**2 if constellation.columns > 4 else math.inf
+        self.reset()
+
+    def reset(self) -> None:
+        self._usual, self._bad_rows = math.inf, 0
+
+    def first_bad_row(self, misfits: Doubles) -> int | None:
+        for row, misfit in enumerate(misfits.tolist() if self._least < math.inf else ()):
+            bad = misfit > max(self._least, 1.4 * self._usual)
+            self._bad_rows = self._bad_rows + 1 if bad else 0
+            if self._bad_rows == 4:
+                return row
+            if not bad:
+                self._usual = min(self._usual, 1.2 * misfit) * 0.9 + 0.1 * misfit
+        return None

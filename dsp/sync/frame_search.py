@@ -19,6 +19,7 @@ _FALSE_LOCK_CHANCE = 1e-14
 class Acquisition:
     start: int  #: The first pilot of the run that reaches the end of the symbols.
     frequency: float  #: Cycles a symbol.
+    share: float  #: The least of the pilots' `Pilots.shares`.
 
 
 class FrameSearch:
@@ -55,14 +56,15 @@ class FrameSearch:
             return None
 
         pilots = measure_pilots(symbols[start:], self._pattern, frequency)
-        missing = np.flatnonzero(~pilots.present)
+        missing = np.flatnonzero(~pilots.present())
         first = int(missing[-1]) + 1 if missing.size else 0
         run = pilots.evidence[first:]
         if run.size < 3 or run.sum() < gammainccinv(run.size, _FALSE_LOCK_CHANCE):
             return None
         turns = np.exp(2j * np.pi * (np.diff(pilots.cycles[first:]) - frequency * period))
         frequency += float(np.angle(turns.sum())) / (2 * np.pi * period)
-        return Acquisition(start + first * period, float(wrap_cycles(frequency)))
+        share = float(pilots.shares[first:].min())
+        return Acquisition(start + first * period, float(wrap_cycles(frequency)), share)
 
     def _frequency(self, symbols: Samples) -> float | None:
         pattern = self._pattern

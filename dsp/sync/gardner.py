@@ -98,6 +98,11 @@ class GardnerLoop:
         return int(self._state.widened_at)
 
     @property
+    def reaction_symbols(self) -> int:
+        """About the longest that it takes to notice a jump, or that the signal has gone."""
+        return 24 * int(self._state.segment)
+
+    @property
     def settled_at(self) -> int:
         """The symbol from which the last transient has died down."""
         state = self._state

@@ -17,12 +17,20 @@ class Pilots:
 
     cycles: Doubles  #: The carrier's phase at the middle of each.
     amplitudes: Doubles
-    #: -ln of the chance that noise or data would match as well: exponential with a mean of 1.
-    evidence: Doubles
+    shares: Doubles  #: Of each window's energy, how much lies along the pilot: S / (S + N).
+    length: int
 
     @property
-    def present(self) -> Flags:
-        return self.evidence > -np.log(_FALSE_PILOT_CHANCE)
+    def evidence(self) -> Doubles:
+        """-ln of the chance that noise or data would match as well: by chance, a share is
+        Beta(1, N - 1), and this is exponential with a mean of 1."""
+        return -(self.length - 1) * np.log1p(-self.shares)
+
+    def present(self, usual_share: float = 0.0) -> Flags:
+        """Which are more than chance, and not far below the usual, as a mistuned pilot is."""
+        deviation = (1 - usual_share) * np.sqrt(2 * usual_share / self.length)
+        as_usual = self.shares > 0.6 * usual_share - 4 * deviation
+        return as_usual & (self.evidence > -np.log(_FALSE_PILOT_CHANCE))
 
     def slopes(self, frequency: Doubles | float, period: int) -> Doubles:
         """The frequency from each pilot to the next. Whole cycles are counted by `frequency`."""
@@ -37,10 +45,9 @@ def measure_pilots(symbols: Samples, pattern: Pattern, frequency: float) -> Pilo
     gains, powers = np.empty(count, np.complex64), np.empty(count)
     match_pilots(symbols, as_samples(pattern.pilot.conj() * turn), pattern.period, gains, powers)
     amplitudes = np.abs(gains).astype(np.float64)
-    # By chance, the share of a window's energy that lies along the pilot is Beta(1, N - 1).
     share = np.minimum(amplitudes**2 / np.maximum(powers, 1e-300), 1 - 1e-9)
     cycles = np.angle(gains).astype(np.float64) / (2 * np.pi)
-    return Pilots(cycles, amplitudes, -(length - 1) * np.log1p(-share))
+    return Pilots(cycles, amplitudes, share, length)
 
 
 def pilot_windows(symbols: Samples, pattern: Pattern) -> SampleRows:

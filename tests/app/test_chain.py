@@ -62,7 +62,7 @@ def test_a_live_change_keeps_the_lock_and_starts_the_counts_again(kind, change):
         assert chain.can_follow(changed)
         assert chain.configure(changed)
         assert chain.result().symbols == 0
-        result = run(chain, 300_000)
+        result = run(chain, 600_000)
         assert chain.receiver.counts.lock_losses == 0
     assert result.ber < 2e-5
     assert result.cfo_hz == pytest.approx(600 * changed.channel.cfo_ppm, abs=2)
@@ -89,7 +89,10 @@ def test_it_recovers_from_a_large_change_and_from_its_reversal(kind, change):
         run(chain, 100_000)
         for now in (setup.with_values(change), setup):
             chain.configure(now)
-            run(chain, 150_000)
+            run(chain, 500_000)
+            if now.channel.ebn0_db > 0 and "channel.cfo_ppm" in change:
+                settled = chain.result()  # Nothing from before the change is in the new counts.
+                assert (settled.bit_errors, settled.frames_lost or 0) == (0, 0)
             chain.clear()
             result = run(chain, 100_000)
             assert result.locked == (now.channel.ebn0_db > 0)

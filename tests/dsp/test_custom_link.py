@@ -62,7 +62,7 @@ def test_what_lies_between_bursts_stays_out_of_the_mer(modulation, esn0_db, betw
     assert first_failure(receiver.lights()) is None
 
 
-@pytest.mark.parametrize("step_db", [-6, -1, 2])
+@pytest.mark.parametrize("step_db", [-6, -2, -1.5, -1, 1, 2])
 def test_dense_qam_recovers_from_a_step_in_level(step_db):
     samples = signal("256qam", 100_000, 35)
     samples[160_000:] *= 10 ** (step_db / 20)
@@ -80,6 +80,26 @@ def test_a_wrong_modulation_does_not_lock():
     )
     assert receiver.counts.locked_symbols == 0
     assert first_failure(receiver.lights()).startswith("Carrier: no BPSK carrier")
+
+
+@pytest.mark.parametrize(
+    ("sent", "assumed"),
+    [("bpsk", "qpsk"), ("qpsk", "16qam"), ("qpsk", "256qam"), ("16qam", "256qam")],
+)
+def test_a_smaller_constellation_is_not_taken_for_a_larger(sent, assumed):
+    receiver = receive(make_setup("custom", waveform__modulation=assumed), signal(sent, 50_000, 30))
+    assert receiver.counts.locked_symbols == 0
+    assert "check the modulation" in first_failure(receiver.lights())
+
+
+def test_other_data_between_two_stretches_of_the_payload_is_not_errors():
+    setup, rng = make_setup("custom"), np.random.default_rng(1)
+    cycle = setup.link.pattern(setup).symbols()
+    symbols = np.concatenate([cycle[:51_200], random_symbols(rng, "qpsk", 280_000), cycle])
+    counts = receive(setup, foreign_signal(rng, symbols, 4, 0.35, 20)).counts
+    assert counts.bit_errors < 200
+    assert counts.bits > 2 * (cycle.size + 51_200 - 22_000)
+    assert counts.lock_losses == 1
 
 
 def test_lilacsat():

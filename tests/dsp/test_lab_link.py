@@ -197,6 +197,26 @@ def test_a_wrong_count_of_cycles_between_pilots_is_noticed():
     assert first_failure(receiver.lights()) is None
 
 
+@pytest.mark.parametrize("step_hz", [-54e3, 20e3, 30e3, 40e3, 51e3, 110e3])
+def test_a_step_in_cfo_that_leaves_the_pilots_faint_is_noticed(step_hz):
+    setup = make_setup(channel__ebn0_db=20)
+    samples = simulated(setup, 400_000)
+    samples[800_000:] *= np.exp(2j * np.pi * step_hz / 20e6 * np.arange(800_000))
+    counts = receive(setup, samples).counts
+    assert counts.lock_losses == 1
+    assert counts.frame_errors <= 4
+
+
+@pytest.mark.parametrize("kind", ["lab", "custom"])
+def test_the_clock_is_measured_up_to_a_loss_of_lock(kind):
+    setup = make_setup(waveform__kind=kind)
+    counts = receive(
+        setup, simulated(setup, 75_000), noise(np.random.default_rng(1), 200_000, 0.01)
+    ).counts
+    assert counts.timing_symbols > 60_000
+    assert counts.clock_ratio == pytest.approx(1 + 10e-6, abs=0.5e-6)
+
+
 def test_it_follows_a_fade_a_drift_and_a_dc_offset():
     setup = make_setup(waveform__modulation="64qam", channel__ebn0_db=25)
     samples = simulated(setup, 400_000)

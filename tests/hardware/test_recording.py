@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from app.chain import Chain
+from app.errors import SetupError
 from app.measurement import measure
 from hardware.recording import RecordingSource
 from hardware.source import SourceError
@@ -78,7 +79,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, content, message):
 )
 def test_rates_that_cannot_work_are_refused(tmp_path, values, message):
     (tmp_path / "a.cf32").write_bytes(bytes(800))
-    with pytest.raises(SourceError, match=message):
+    with pytest.raises((SourceError, SetupError), match=message):
         RecordingSource(playing(tmp_path / "a.cf32", **values))
 
 

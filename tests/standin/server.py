@@ -69,6 +69,12 @@ class _Connection:
         except OSError as error:
             return b"%d\n" % -error.errno
 
+    def _payload(self, size):
+        data = self.input.read(int(size))
+        if len(data) < int(size):
+            raise OSError(errno.EPIPE, "the connection has gone")
+        return data
+
     def print(self):
         xml = _context_xml(self.chip.values)
         return b"%d\n%s\n" % (len(xml), xml)
@@ -85,8 +91,9 @@ class _Connection:
 
     def write(self, *arguments):
         *key, size = arguments
-        text = self.input.read(int(size)).rstrip(b"\0").decode()
-        self.chip.values[tuple(key)]
+        text = self._payload(size).rstrip(b"\0").decode()
+        if tuple(key) not in self.chip.values:
+            raise KeyError(key)
         self.chip.write(tuple(key), text)
         return b"%d\n" % int(size)
 
@@ -125,7 +132,7 @@ class _Connection:
 
     def writebuf(self, device, size):
         self.client.sendall(b"0\n")
-        self.chip.load(self.input.read(int(size)))
+        self.chip.load(self._payload(size))
         return b"%d\n" % int(size)
 
 

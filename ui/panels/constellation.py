@@ -1,5 +1,6 @@
 """The constellation."""
 
+import numpy as np
 import pyqtgraph as pg
 
 from app.readings import number_text
@@ -32,8 +33,10 @@ class ConstellationPanel(PlotPanel):
         self.plot.set_ranges((-extent, extent), (-extent, extent))
         if self._marked != points.tobytes():
             self._marked = points.tobytes()
-            arm = min(0.05, 0.3 / points.size**0.5)
-            crosses = (points[:, None] + [-arm, arm, -1j * arm, 1j * arm]).ravel()
+            arm = min(0.05, 0.25 / points.size**0.5)
+            # Open in the middle, so that they do not hide a clean signal's points.
+            arms = np.outer([1, -1, 1j, -1j], [0.6 * arm, 1.5 * arm]).ravel()
+            crosses = (points[:, None] + arms).ravel()
             self.ideal.setData(crosses.real, crosses.imag)
         self._remark = trace.remark
         return None
