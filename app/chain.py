@@ -12,12 +12,13 @@ from app.setup import Setup
 from app.summary import summarise
 from dsp.arrays import Doubles
 from dsp.channel.channel import Truth
-from dsp.links.status import STAGES, Light, Lock
 from dsp.measure.counts import Counts
+from dsp.receiver.status import STAGES, Light, Lock
 from hardware import SOURCES
 from hardware.source import Block
 
 _SETTLING_SYMBOLS = 8192
+_HURRY_LAG_S = 0.5
 _PASSIVE_TABLES = {"display", "limits"}
 
 
@@ -29,7 +30,7 @@ class Chain:
         self.source = SOURCES[setup.source.kind](setup)
         self.samples_per_symbol = self.source.sample_rate / setup.waveform.symbol_rate
         try:
-            self.receiver = setup.link.receiver(setup, self.samples_per_symbol)
+            self.receiver = setup.link.receiver(setup.for_link(), self.samples_per_symbol)
         except BaseException:
             self.source.close()
             raise
@@ -54,7 +55,7 @@ class Chain:
         """Silence a radio and stop its clock until the next `step`."""
         self._ticked_s = None
         self.source.pause()
-        self.monitor.collect_events(self)
+        self.monitor.collect(self)
 
     def finish(self) -> None:
         """Count what is still on its way through, and close the monitor's last second."""
@@ -97,7 +98,7 @@ class Chain:
         if active:
             self.clear(settle=True)
             self.source.configure(setup)
-            self.receiver.configure(setup)
+            self.receiver.configure(setup.for_link())
             self.receiver.mark_disturbance()
         self.setup = setup
         return active
@@ -122,6 +123,7 @@ class Chain:
     def _receive(self, block: Block) -> None:
         receiver = self.receiver
         settling = self._counting_from is None or receiver.counts.symbols < self._counting_from
+        receiver.hurry(self.source.lag_s > _HURRY_LAG_S)
         if not block.continues:
             receiver.interrupt()
         receiver.process(block.samples, block.truth if self.setup.receiver.ideal_sync else None)

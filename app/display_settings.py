@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from dsp.links.status import ProbePoint
 from dsp.measure.transient import MOST_SYMBOLS
 from dsp.parameters import Section, parameter
+from dsp.receiver.status import ProbePoint
 
 
 class DisplaySettings(Section):

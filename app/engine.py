@@ -7,6 +7,7 @@ from typing import Any
 from app.errors import SetupError
 from app.measurement import Span
 from app.monitor.log import CsvLog
+from app.monitor.monitor import Monitor, PacketSink
 from app.runner import Requests, Runner
 from app.setup import Setup
 from app.snapshot import Snapshot
@@ -25,6 +26,7 @@ class Engine:
         setup: Setup,
         on_snapshot: Callable[[], None] = lambda: None,
         span: Span | None = None,
+        packets: PacketSink | None = None,
     ) -> None:
         #: The setup that was last asked for. The snapshot has the one that is running.
         self.setup = setup
@@ -35,7 +37,7 @@ class Engine:
         self._requests: Requests | None = Requests(setup)
         self._asked, self._taken, self._done = 1, 0, 0
         self._closing = False
-        self._runner = Runner(setup, self._publish, span)
+        self._runner = Runner(setup, self._publish, span, Monitor(packets=packets))
         self._thread = threading.Thread(target=self._main, name="dsp")
 
     @property

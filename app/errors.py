@@ -1,10 +1,9 @@
 """Errors that are the user's to mend, as against faults of the program."""
 
+from dsp.errors import UsageError
 from hardware.source import SourceError
 
-
-class UsageError(ValueError):
-    """An argument, a setup or a file is wrong. The message names the cause and the remedy."""
+__all__ = ["SetupError", "UsageError", "describe"]
 
 
 class SetupError(UsageError):

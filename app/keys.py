@@ -50,7 +50,12 @@ class Key:
         if declaration.limits:
             low, high = (self.format(limit) for limit in declaration.limits)
             return f"{low} to {high}" + (", or inf" if declaration.infinite else "")
+        if declaration.endings:
+            return ", or ".join(filter(None, [", ".join(declaration.names), "a file's path"]))
         return "true or false" if self.type is bool else "text"
+
+    def names_a_file(self, value: Any) -> bool:
+        return bool(self.declaration.endings and value and value not in self.declaration.names)
 
     def format(self, value: Any) -> str:
         if value is None:
@@ -82,6 +87,8 @@ class Key:
             return next(
                 (c for c in self.choices if _simplified(c) == _simplified(str(value))), None
             )
+        if self.type is str and str(value).strip().lower() in self.declaration.names:
+            return str(value).strip().lower()
         if self.type is str:
             return str(value) if isinstance(value, str | PurePath) else None
         if isinstance(value, str):

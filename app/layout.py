@@ -11,7 +11,8 @@ import platformdirs
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.errors import UsageError
-from app.files import read_text, replacing
+from app.files import replacing
+from dsp.text_files import read_text
 
 SLOTS = tuple(f"slot{index}" for index in range(6))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from app.chain import Chain
 from app.monitor.log import CsvLog
-from app.monitor.monitor import Monitor
+from app.monitor.monitor import Monitor, PacketSink
 from app.result import Result
 from app.setup import Setup
 from dsp.jit import all_kernels
@@ -77,15 +77,16 @@ def measure(
     seconds: float | None = None,
     *,
     log: CsvLog | None = None,
+    packets: PacketSink | None = None,
     watch: Callable[[Chain, float], bool] | None = None,
 ) -> Result:
     """Run for a `Span`, as fast as the source allows, and return the result.
 
-    `watch` is called after each block with the share that is done, and stops the run by
-    returning False.
+    `packets` is given the transport stream, piece by piece. `watch` is called after each block with
+    the share that is done, and stops the run by returning False.
     """
     span = Span(symbols, seconds)
-    chain = Chain(setup.with_values({"input.loop": False}), Monitor(log))
+    chain = Chain(setup.with_values({"input.loop": False}), Monitor(log, packets))
     result = None
     try:
         for kernel in all_kernels():  # Now, so that compiling is not counted as processing.

@@ -2,6 +2,7 @@
 
 from app.quantities import split_prefix
 from app.result import Result
+from dsp.dvbs2.modcods import MODCODS
 
 ABSENT = "–"
 
@@ -41,8 +42,15 @@ def frequency_text(hertz: float | None) -> str:
     return f"{value:+.{3 if prefix else 1}f} {prefix}Hz"
 
 
+def modcod_text(result: Result) -> str:
+    if result.modcod:
+        return MODCODS[result.modcod].title
+    return "LDPC" if result.codewords else ABSENT
+
+
 def readings(result: Result) -> dict[str, str]:
     """Every figure by its label."""
+    coded = result.codewords is not None
     return {
         "Symbols": count_text(result.symbols),
         "Bits": count_text(result.bits),
@@ -50,10 +58,19 @@ def readings(result: Result) -> dict[str, str]:
         "BER": ber_text(result),
         "95 % interval": interval_text(result),
         "Theory": rate_text(result.theory_ber),
+        "MODCOD": modcod_text(result),
+        "Margin": number_text(result.margin_db, "+.2f", "dB"),
+        "BER before LDPC": rate_text(result.pre_fec_ber if coded else None),
+        "BER after LDPC": rate_text(result.post_ldpc_ber),
+        "BER after BCH": rate_text(result.ber if result.modcod else None),
+        "Mean iterations": number_text(result.mean_iterations, ".1f", "").rstrip(),
         "SER": rate_text(result.ser),
         "Frames": count_text(result.frames),
         "Frame errors": count_text(result.frame_errors),
         "Frames lost": count_text(result.frames_lost),
+        "Frames skipped": count_text(result.frames_skipped),
+        "Packets": count_text(result.packets),
+        "Packet errors": count_text(result.packet_errors),
         "MER": number_text(result.mer_db, ".2f", "dB"),
         "MER against": result.mer_reference or ABSENT,
         "EVM, of rms": number_text(result.evm_rms_percent, ".2f", "%"),

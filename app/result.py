@@ -38,6 +38,15 @@ class Result:
     lock_losses: int
     gaps: int
     realtime_factor: float | None
+    post_ldpc_ber: float | None
+    codewords: int | None
+    codeword_errors: int | None
+    mean_iterations: float | None
+    frames_skipped: int | None
+    dummy_frames: int | None
+    pilots: bool | None
+    spectrum_inverted: bool | None
+    margin_db: float | None
     level_dbfs: float | None
     overflows: int
     reconnects: int

@@ -41,13 +41,15 @@ class Requests:
 class Runner:
     """Only the DSP thread calls it. Others may read `snapshot` and `failure`."""
 
-    def __init__(self, setup: Setup, published: Callable[[bool], None], span: Span | None) -> None:
+    def __init__(
+        self, setup: Setup, published: Callable[[bool], None], span: Span | None, monitor: Monitor
+    ) -> None:
         """`published` is told of each snapshot, and whether it shows all that was asked for."""
         self.setup = setup
         self.snapshot = Snapshot(setup, RunState.COMPILING, _COMPILING, progress=0)
         self.failure: Exception | None = None
         self._published, self._span = published, span
-        self._monitor = Monitor()
+        self._monitor = monitor
         self._kernels_compiled = 0
         self._live: tuple[Chain, Scopes] | None = None
         self._hazard: str | None = None

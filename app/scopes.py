@@ -7,9 +7,10 @@ import numpy as np
 
 from app.chain import Chain
 from app.snapshot import ConstellationTrace, ConvergenceTrace, Traces, TrendTrace
-from dsp.links.status import Probes
+from dsp.arrays import Doubles
 from dsp.measure.density import DensityImage, Phosphor
 from dsp.measure.spectrum import SpectrumAnalyser
+from dsp.receiver.status import Probes
 from hardware.source import Block
 
 _IMAGE_PIXELS = 320
@@ -23,11 +24,8 @@ class Scopes:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._display = chain.setup.display
-        grid = chain.receiver.constellation
-        edge = (grid.columns - 1) / 2 * grid.spacing
-        # Room for the outer ring to spin, and for the overshoot between symbols.
-        self._constellation = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(1.12 * grid.peak, 1.6))
-        self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, max(2 * edge, 1.8), headroom=4)
+        self._constellation = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, 1.6)
+        self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, 1.8, headroom=4)
         self._spectrum = self._new_spectrum()
         self.clear()
 
@@ -78,16 +76,27 @@ class Scopes:
             return Traces.absent("The radio is set to transmit only.")
         persistence_s = self._display.persistence_s
         keep = math.exp(-elapsed_s / persistence_s) if persistence_s else 0.0
-        probes = self._chain.receiver.probes()
+        receiver = self._chain.receiver
+        probes, points = receiver.probes(), receiver.constellation
+        # Room for the outer ring to spin, and for the overshoot between symbols.
+        self._constellation.widen(1.12 * points.peak)
+        self._eye.widen(2 * float(points.points.real.max()))
         return Traces(
             constellation=self._draw_constellation(probes, keep),
             eye=self._draw_eye(probes, keep),
             spectrum=self._spectrum.trace() or _WAITING,
             convergence=self._convergence(probes),
             correlator=probes.correlator,
+            iterations=self._iterations(),
             history=self._chain.monitor.history or "The first point comes after a second.",
             trend=TrendTrace(*np.array(self._trend).T) if self._trend else _WAITING,
         )
+
+    def _iterations(self) -> Doubles | str:
+        if not self._chain.setup.applies("coding.iterations"):
+            return "This link is uncoded."
+        tallies = np.array(self._chain.counts.iterations.tallies, np.float64)
+        return tallies if tallies.any() else "Waiting for a codeword."
 
     def _draw_constellation(self, probes: Probes, keep: float) -> ConstellationTrace | str:
         stage, remark = self._display.constellation_stage, ""

@@ -9,9 +9,10 @@ from app.display_settings import DisplaySettings
 from app.errors import SetupError
 from app.keys import Key, declared_keys, nearest
 from app.monitor.limits import LimitSettings, parse_limits
+from dsp.dvbs2.modcods import MODCODS
 from dsp.links import LINKS
 from dsp.links.base import Link
-from dsp.links.settings import LinkSettings
+from dsp.receiver.settings import LinkSettings
 from hardware import SOURCES
 from hardware.settings import ChainSettings
 
@@ -27,7 +28,7 @@ class Setup(ChainSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in ("waveform.kind", "source.kind"):
+        for name in ("waveform.kind", "source.kind", "waveform.modcod"):
             if self[name] not in KEYS[name].choices:
                 raise ValueError(f"{name} must be one of {KEYS[name].allowed}")
         parse_limits(self.limits.rules)
@@ -38,6 +39,18 @@ class Setup(ChainSettings):
     @property
     def link(self) -> Link:
         return LINKS[self.waveform.kind]
+
+    def for_link(self) -> LinkSettings:
+        """What the link reads, with defaults in place of the keys that it does not offer."""
+        offered = self.link.keys(self)
+        return LinkSettings.model_validate(
+            {
+                table: {
+                    k: v for k, v in vars(getattr(self, table)).items() if f"{table}.{k}" in offered
+                }
+                for table in LinkSettings.model_fields
+            }
+        )
 
     def __getitem__(self, name: str) -> Any:
         table, _, field = find_key(name).name.partition(".")
@@ -101,7 +114,9 @@ class Setup(ChainSettings):
         return round(level(bits), 2)
 
 
-KEYS = declared_keys(Setup, {"waveform.kind": LINKS, "source.kind": SOURCES})
+KEYS = declared_keys(
+    Setup, {"waveform.kind": LINKS, "source.kind": SOURCES, "waveform.modcod": MODCODS}
+)
 
 
 def find_key(name: str) -> Key:

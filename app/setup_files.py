@@ -7,10 +7,10 @@ from typing import Any
 import tomli_w
 
 from app.errors import SetupError
-from app.files import read_text, replacing
+from app.files import replacing
 from app.keys import nearest
 from app.setup import KEYS, Setup, find_key
-from hardware.recording import user_path
+from dsp.text_files import read_text, user_path
 from resources import resource
 
 FORMAT = 1
@@ -48,7 +48,7 @@ def read_values(path: Path) -> dict[str, Any]:
     except SetupError as error:
         raise SetupError(f"{path}: {error}") from None
     for name, value in values.items():
-        if KEYS[name].declaration.endings and value:
+        if KEYS[name].names_a_file(value):
             values[name] = str(path.absolute().parent / user_path(value))
     if values.get("input.path"):
         values.setdefault("source.kind", "recording")
@@ -69,7 +69,7 @@ def save_setup(setup: Setup, path: Path | str) -> None:
     absolute = {
         name: str(user_path(setup[name]).absolute())
         for name, key in KEYS.items()
-        if key.declaration.endings and setup[name]
+        if key.names_a_file(setup[name])
     }
     document = {"format": FORMAT, **setup.with_values(absolute).model_dump(exclude_none=True)}
     with replacing(Path(path)) as file:

@@ -12,9 +12,9 @@ from app.monitor.monitor import Event
 from app.result import Result
 from app.setup import Setup
 from dsp.arrays import Doubles, Samples
-from dsp.links.status import CorrelatorTrace, Light
 from dsp.measure.density import DensityImage
 from dsp.measure.spectrum import SpectrumTrace
+from dsp.receiver.status import CorrelatorTrace, Light
 from hardware.source import SourceStatus
 
 
@@ -62,6 +62,7 @@ class Traces:
     convergence: ConvergenceTrace | str
     correlator: CorrelatorTrace | str
     trend: TrendTrace | str
+    iterations: Doubles | str  #: How many codewords took 0, 1, 2, ... iterations.
     history: HistoryTrace | str
 
     @classmethod

@@ -4,10 +4,10 @@ from app.monitor.limits import judged
 from app.monitor.monitor import Tally
 from app.result import Result
 from app.setup import Setup
-from dsp.links.base import Receiver
-from dsp.links.status import first_failure
 from dsp.measure.counts import Counts
 from dsp.measure.theory import error_interval
+from dsp.receiver.base import Receiver
+from dsp.receiver.status import first_failure
 from hardware.source import EventKind, Source
 
 _ACQUISITION_SYMBOLS = 4096
@@ -29,6 +29,11 @@ def _lock_verdict(counts: Counts, receiver: Receiver) -> tuple[float, str | None
     return share, failure or "Carrier: lock came too late for anything to be counted"
 
 
+def _after_ldpc(counts: Counts) -> float | None:
+    """Where LDPC is the only code, that is the BER itself."""
+    return counts.ldpc_bit_errors / counts.ldpc_bits if counts.ldpc_bits else counts.ber
+
+
 def summarise(
     setup: Setup,
     source: Source,
@@ -44,14 +49,17 @@ def summarise(
         reason = f"Signal: {problem.rstrip('.')}"
     esn0_db = source.esn0_db
     framed, symbol_rate = receiver.framed, setup.waveform.symbol_rate
-    counted = framed or counts.bits > 0
+    details = receiver.details()
+    packeted, coded = details.carries_packets, setup.applies("coding.iterations")
+    counted = (framed and not packeted) or counts.bits > 0
     low, high = error_interval(counts.bit_errors, counts.bits) if counts.bits else (None, None)
     mer_db, clock, cfo = counts.mer_db, counts.clock_ratio, counts.cfo_cycles
     result = Result(
         locked=reason is None,
         reason=reason,
         kind=setup.waveform.kind,
-        modulation=receiver.constellation.name,
+        modulation=details.modulation,
+        modcod=details.modcod,
         symbol_rate=symbol_rate,
         symbols=counts.symbols,
         bits=counts.bits if counted else None,
@@ -60,11 +68,13 @@ def summarise(
         ber_low=low,
         ber_high=high,
         theory_ber=None if esn0_db is None else setup.link.theory_ber(setup, esn0_db),
-        pre_fec_ber=counts.ber,
+        pre_fec_ber=counts.raw_bit_errors / counts.raw_bits if counts.raw_bits else None,
         ser=counts.symbol_errors / counts.checked_symbols if counts.checked_symbols else None,
         frames=counts.frames if framed else None,
         frame_errors=counts.frame_errors if framed else None,
         frames_lost=counts.frames_lost if framed else None,
+        packets=counts.packets if packeted else None,
+        packet_errors=counts.packet_errors if packeted else None,
         mer_db=mer_db,
         mer_reference=counts.mer_reference,
         evm_rms_percent=None if mer_db is None else 100 * 10 ** (-mer_db / 20),
@@ -75,6 +85,17 @@ def summarise(
         lock_losses=counts.lock_losses,
         gaps=tally.gaps,
         realtime_factor=realtime_factor,
+        post_ldpc_ber=_after_ldpc(counts) if coded else None,
+        codewords=counts.codewords if coded else None,
+        codeword_errors=counts.codeword_errors if coded else None,
+        mean_iterations=counts.iterations.mean,
+        frames_skipped=counts.frames_skipped if coded else None,
+        dummy_frames=counts.dummy_frames if packeted else None,
+        pilots=details.pilots,
+        spectrum_inverted=details.inverted,
+        margin_db=None
+        if mer_db is None or details.threshold_db is None
+        else mer_db - details.threshold_db,
         level_dbfs=tally.level_dbfs,
         overflows=tally.events[EventKind.OVERFLOW],
         reconnects=tally.events[EventKind.RECONNECTED],

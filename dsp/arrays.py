@@ -1,6 +1,6 @@
 """Array types of the chain, and the buffer that makes streaming blocks indifferent to splits."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,8 @@ Floats = Annotated[NDArray[np.float32], 1]
 FloatRows = Annotated[NDArray[np.float32], 2]
 Doubles = Annotated[NDArray[np.float64], 1]
 Indices = Annotated[NDArray[np.int64], 1]
+Offsets = Annotated[NDArray[np.int32], 1]
+Shorts = Annotated[NDArray[np.int16], 1]
 Bytes = Annotated[NDArray[np.uint8], 1]
 ByteRows = Annotated[NDArray[np.uint8], 2]
 Flags = Annotated[NDArray[np.bool_], 1]
@@ -20,6 +22,12 @@ Flags = Annotated[NDArray[np.bool_], 1]
 def as_samples(values: ArrayLike) -> Samples:
     """Return `values` as contiguous, writeable complex64, copying only where they are not."""
     return np.require(values, np.complex64, ["C", "W", "A"])
+
+
+def aligned_empty(size: int, dtype: type[np.generic]) -> NDArray[Any]:
+    """An array that starts on a 64-byte boundary, where whole vectors load fastest."""
+    store = np.empty(size + 64, dtype)
+    return store[-store.ctypes.data % 64 // store.itemsize :][:size]
 
 
 def no_samples() -> Samples:
@@ -62,6 +70,12 @@ class Backlog:
         self.values = self.values[taken.size :]
         self.start += taken.size
         return taken
+
+    def keep_newest(self, values: Samples, count: int) -> None:
+        """Append, and drop all but the last `count`."""
+        end = self.end + values.size
+        self.values = np.concatenate([self.values, values[-count:]])[-count:]
+        self.start = end - len(self)
 
     def detach(self) -> None:
         """Copy what is left, so that the caller is free to reuse the array it passed in."""

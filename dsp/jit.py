@@ -42,17 +42,24 @@ class Kernel(Generic[P, R]):
         self._compiled: Callable[P, R] | None = None
         _declared.append(self)
 
+    def _signature(self) -> tuple[Any, ...]:
+        parameters = inspect.signature(self._function).parameters.values()
+        return tuple(_numba_type(parameter.annotation) for parameter in parameters)
+
+    def assembly(self) -> str:
+        """The machine code for this CPU, from a fresh compilation."""
+        signature = self._signature()
+        return numba.njit(signature, **_OPTIONS)(self._function).inspect_asm(signature)
+
     def compile(self) -> Callable[P, R]:
         """Compile the kernel, or load it from Numba's cache."""
         if self._compiled is None:
-            parameters = inspect.signature(self._function).parameters.values()
-            signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
             dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
             try:
                 dispatcher.enable_caching()
             except RuntimeError:  # No folder is writeable, so it is compiled on every launch.
                 dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
-            dispatcher.compile(signature)
+            dispatcher.compile(self._signature())
             dispatcher.disable_compile()
             self._compiled = dispatcher
         return self._compiled

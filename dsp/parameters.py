@@ -31,6 +31,8 @@ class Declaration:
     infinite: bool = False
     #: How choices read on the screen, where not as they are typed.
     titles: Mapping[str, str] = field(default_factory=dict)
+    #: For a file's path: words that it may be instead.
+    names: tuple[str, ...] = ()
     #: For a file's path: the endings to offer.
     endings: tuple[str, ...] = ()
 

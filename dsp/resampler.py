@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dsp._kernels.filters import FRACTION_BITS, resample
 from dsp._kernels.vector import TAPS_PER_VECTOR
-from dsp.arrays import FloatRows, Samples, as_samples
+from dsp.arrays import FloatRows, Samples, aligned_empty, as_samples
 
 _ONE = 1 << FRACTION_BITS
 Response = Callable[[NDArray[np.float64]], NDArray[np.float64]]
@@ -17,9 +17,7 @@ Response = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 def pack_bank(taps: NDArray[np.float64]) -> FloatRows:
     """Lay out rows of real taps as the kernels read them: each twice, on a 64-byte boundary."""
     doubled = np.repeat(taps, 2, axis=1)
-    store = np.empty(doubled.size + 16, np.float32)
-    skip = -store.ctypes.data % 64 // store.itemsize
-    bank = store[skip : skip + doubled.size].reshape(doubled.shape)
+    bank = aligned_empty(doubled.size, np.float32).reshape(doubled.shape)
     bank[:] = doubled
     return bank
 

@@ -1,23 +1,16 @@
 """A recording as a source."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from dsp.arrays import Samples
 from dsp.oscillator import Oscillator
+from dsp.text_files import user_path
 from hardware.settings import CF32_ENDINGS, ChainSettings, InputSettings
 from hardware.source import Block, Source, SourceError
 
 CF32 = np.dtype("<c8")
 _MOST_SAMPLES_PER_SYMBOL = 4096
 _LARGEST_VALUE = 1e12  # Sums of squares of larger values overflow single precision.
-
-
-def user_path(text: str) -> Path:
-    """Expands ~ where it names a home folder. `Path.expanduser` raises where it does not."""
-    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 class RecordingSource(Source):

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from dsp.channel.settings import ChannelSettings
-from dsp.links.settings import LinkSettings
 from dsp.parameters import Section, parameter
+from dsp.receiver.settings import LinkSettings
 from hardware.pluto.settings import PlutoSettings
 
 CF32_ENDINGS = (".cf32", ".fc32", ".cfile", ".raw", ".iq")

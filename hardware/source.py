@@ -106,6 +106,11 @@ class Source(ABC):
         return []
 
     @property
+    def lag_s(self) -> float:
+        """How much of a live stream is waiting to be read."""
+        return 0.0
+
+    @property
     def status(self) -> SourceStatus:
         return SourceStatus()
 

@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from app.measurement import measure
 from app.setup_files import load_preset
+from dsp.dvbs2.modcods import MODCODS, Pls
 from hardware.simulated import SimulatedSource
 
 ROOT = Path(__file__).parent.parent
@@ -96,3 +98,22 @@ def receive(setup, *pieces, sps=None):
 
 def split(samples, shares):
     return np.split(samples, sorted(int(share * len(samples)) for share in shares))
+
+
+def dvbs2_frames(modcod, esn0_db, frames, pilots=True, **values):
+    """Measure so many frames with 10 ppm of SCO and a CFO of 2 % of the symbol rate."""
+    impaired = {
+        "waveform__carrier_hz": 1e9,
+        "channel__cfo_ppm": 100,
+        "channel__sco_ppm": 10,
+        "channel__time_shift": 0.3,
+        "channel__phase_deg": 70,
+    }
+    setup = make_setup(
+        "dvb-s2",
+        waveform__modcod=modcod,
+        waveform__pilots=pilots,
+        channel__esn0_db=esn0_db,
+        **impaired | values,
+    )
+    return measure(setup, frames * Pls.of(MODCODS[modcod], pilots).length + 500)

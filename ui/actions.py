@@ -11,7 +11,7 @@ from app.layout import last_setup_path
 from app.setup_files import presets
 from hardware.settings import CF32_ENDINGS
 from ui.dialogs import choose_file
-from ui.panels import MONITOR_VIEW
+from ui.panels import DECODER_VIEW, MONITOR_VIEW
 
 if TYPE_CHECKING:
     from ui.window import MainWindow
@@ -76,6 +76,10 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
         "&Monitoring layout",
         partial(workspace.reset, MONITOR_VIEW),
         "Ctrl+2",
+    )
+
+    _add(
+        view, "decoder-layout", "&Decoder layout", partial(workspace.reset, DECODER_VIEW), "Ctrl+3"
     )
 
     menus = (file, preset, run, view)

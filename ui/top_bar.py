@@ -7,10 +7,10 @@ from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QToolButton
 
 from app.quantities import format_quantity
-from app.readings import ABSENT
+from app.readings import ABSENT, modcod_text
 from app.setup import KEYS
 from app.snapshot import RunState, Snapshot
-from dsp.links.status import STAGES, Light, Lock, first_failure
+from dsp.receiver.status import STAGES, Light, Lock, first_failure
 from ui.controls.radio import TransmitButton
 from ui.panels.verdict import verdict_text
 from ui.setup_model import SetupModel
@@ -18,7 +18,7 @@ from ui.theme import Theme, digits_font, text_font
 from ui.widgets import Readout
 
 _MARKS = {Lock.LOCKED: "✔", Lock.SEARCHING: "✘", Lock.OFF: "–"}
-_FIELDS = {"Source": 19, "Carrier": 10, "Symbol rate": 10, "Modulation": 9, "Real time": 12}
+_FIELDS = {"Source": 19, "Carrier": 10, "Symbol rate": 10, "Modulation": 11, "Real time": 12}
 _STATES = {
     RunState.COMPILING: "Compiling",
     RunState.STOPPED: "Stopped",
@@ -73,13 +73,15 @@ class TopBar(QFrame):
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         theme, setup, result = self._theme, snapshot.setup, snapshot.result
-        modulation = (result.modcod or result.modulation) if result else setup.waveform.modulation
         titles = KEYS["waveform.modulation"].declaration.titles
+        modulation = titles.get(result.modulation or "", ABSENT) if result else ABSENT
         self.fields["Source"].set_text(snapshot.source_title or ABSENT)
         carrier = format_quantity(snapshot.carrier_hz, "Hz", 6) if snapshot.carrier_hz else ABSENT
         self.fields["Carrier"].set_text(carrier)
         self.fields["Symbol rate"].set_text(format_quantity(setup.waveform.symbol_rate, "Bd", 5))
-        self.fields["Modulation"].set_text(titles.get(modulation or "", modulation or ABSENT))
+        self.fields["Modulation"].set_text(
+            modcod_text(result) if result and result.modcod else modulation
+        )
         self.fields["Real time"].set_text(*self._speed(snapshot))
 
         self.transmit.show_snapshot(snapshot)

@@ -79,6 +79,8 @@ class MainWindow(QMainWindow):
         if remember:
             with self._reporting("layout"):
                 self._restore_layout()
+        self._coded: bool | None = None
+        self._suit_panels()
         self._draw()
 
     def _lay_out(self) -> None:
@@ -162,8 +164,14 @@ class MainWindow(QMainWindow):
 
     def _setup_changed(self) -> None:
         self.banner.tell("setup", None)
+        self._suit_panels()
         if not self._following:
             self.engine.configure(self.model.setup)
+
+    def _suit_panels(self) -> None:
+        if self._coded != (coded := self.model.setup.applies("coding.iterations")):
+            self._coded = coded
+            self.workspace.suit(coded)
 
     def _follow_engine(self) -> None:
         """Show a change that was made remotely, without sending it back over a newer one."""

@@ -118,6 +118,23 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
     return load_preset(arguments.preset).with_values(values)
 
 
+def check_output(out: Path, force: bool) -> None:
+    if not out.parent.is_dir():
+        raise UsageError(f"Cannot write {out}: there is no folder {out.parent}.")
+    if out.exists() and not out.is_file():
+        raise UsageError(f"{out} is not a plain file. Choose another name.")
+    if out.exists() and out.stat().st_size and not force:
+        raise UsageError(f"{out} exists. Choose another name, or add --force to replace it.")
+
+
+def require_packets(setup: Setup, option: str) -> None:
+    if not setup.link.carries_packets:
+        raise UsageError(
+            f"{option} needs a link that carries a transport stream, and {setup.waveform.kind} "
+            "does not. Try --preset dvb-s2."
+        )
+
+
 def warn(message: str) -> None:
     print(f"modemscope: {message}", file=sys.stderr)
 

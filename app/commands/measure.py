@@ -4,7 +4,8 @@ import argparse
 import json
 import threading
 from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
+from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
@@ -12,8 +13,10 @@ from rich.table import Table
 from app.chain import Chain
 from app.commands import common
 from app.engine import Engine
+from app.files import replacing
 from app.measurement import RadioLostError, Span, measure
 from app.monitor.log import CsvLog
+from app.monitor.monitor import PacketSink
 from app.quantities import format_quantity
 from app.readings import ABSENT, readings
 from app.result import Result
@@ -33,13 +36,15 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     length.add_argument("--seconds", metavar="S", type=common.positive_number, help="of signal")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--ts", metavar="OUT.ts", type=Path, help="write the transport stream")
+    parser.add_argument("--force", action="store_true", help="replace OUT.ts if it exists")
     common.add_bench_arguments(parser)
     common.add_setup_arguments(parser)
 
 
 def _print_table(result: Result) -> None:
     table = Table(box=None, show_header=False)
-    table.add_row("Link", f"{result.kind}, {result.modulation}")
+    table.add_row("Link", ", ".join(filter(None, [result.kind, result.modulation])))
     table.add_row("Symbol rate", format_quantity(result.symbol_rate, "Bd"))
     table.add_row("Locked", "yes" if result.locked else f"no. {result.reason}")
     for label, text in readings(result).items():
@@ -64,7 +69,11 @@ class _Warnings:
 
 
 def _measure_directly(
-    setup: Setup, arguments: argparse.Namespace, log: CsvLog | None, stop: threading.Event
+    setup: Setup,
+    arguments: argparse.Namespace,
+    log: CsvLog | None,
+    packets: PacketSink | None,
+    stop: threading.Event,
 ) -> Result:
     warnings = _Warnings()
     with common.progress_bar("Measuring") as show:
@@ -79,16 +88,22 @@ def _measure_directly(
             show(share)
             return not stop.is_set()
 
-        return measure(setup, arguments.symbols, arguments.seconds, log=log, watch=watch)
+        return measure(
+            setup, arguments.symbols, arguments.seconds, log=log, packets=packets, watch=watch
+        )
 
 
 def _measure_under_remote_control(
-    setup: Setup, arguments: argparse.Namespace, log: CsvLog | None, stop: threading.Event
+    setup: Setup,
+    arguments: argparse.Namespace,
+    log: CsvLog | None,
+    packets: PacketSink | None,
+    stop: threading.Event,
 ) -> Result:
     """The same measurement on the engine, where a client can change it, stop it and read traces."""
     warnings = _Warnings()
     span = Span(arguments.symbols, arguments.seconds)
-    engine = Engine(setup.with_values({"input.loop": False}), span=span)
+    engine = Engine(setup.with_values({"input.loop": False}), span=span, packets=packets)
     engine.log_to(log)
     with common.remote_control(engine, arguments.scpi), closing(engine):
         engine.start()
@@ -118,16 +133,21 @@ def _run(arguments: argparse.Namespace) -> int:
     run: Callable[..., Result] = (
         _measure_under_remote_control if arguments.scpi else _measure_directly
     )
-    with (
-        common.stop_requests() as stop,
-        closing(CsvLog(arguments.log)) if arguments.log else nullcontext() as log,
-    ):
+    if arguments.ts:
+        common.require_packets(setup, "--ts")
+        common.check_output(arguments.ts, arguments.force)
+    lost = None
+    with ExitStack() as stack:
+        stop = stack.enter_context(common.stop_requests())
+        log = stack.enter_context(closing(CsvLog(arguments.log))) if arguments.log else None
+        packets = stack.enter_context(replacing(arguments.ts)).write if arguments.ts else None
         try:
-            result = run(setup, arguments, log, stop)
-        except RadioLostError as error:
-            _report(error.result, arguments.json)
-            raise
+            result = run(setup, arguments, log, packets, stop)
+        except RadioLostError as error:  # Kept until the packets so far are in their file.
+            result, lost = error.result, error
     _report(result, arguments.json)
+    if lost:
+        raise lost
     if log and log.problem:
         common.warn(f"the last rows are missing from {log.path}, which could not be written.")
     if setup.source.kind == "pluto" and setup.pluto.mode == "transmit":

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -9,13 +10,14 @@ from typing import TYPE_CHECKING
 from app.monitor.history import History, HistoryTrace
 from app.monitor.log import CsvLog
 from dsp.arrays import mean_power
-from dsp.links.status import first_failure
 from dsp.measure.counts import Counts
+from dsp.receiver.status import first_failure
 from hardware.source import Block, EventKind
 
 if TYPE_CHECKING:
     from app.chain import Chain
 
+PacketSink = Callable[[bytes], object]
 MOST_EVENTS = 1000
 _MOST_EVENTS_IN_A_ROW = 20
 _SEVERE_BER = 1e-3
@@ -59,8 +61,8 @@ class Monitor:
     if lock is lost or absent. A gap by itself is neither.
     """
 
-    def __init__(self, log: CsvLog | None = None) -> None:
-        self.log = log
+    def __init__(self, log: CsvLog | None = None, packets: PacketSink | None = None) -> None:
+        self.log, self._packets = log, packets
         self.events: tuple[Event, ...] = ()
         self.history: HistoryTrace | None = None
         self.total, self._second = Tally(), Tally()
@@ -90,13 +92,15 @@ class Monitor:
     def forget_trends(self) -> None:
         self._history, self.history = History(), None
 
-    def collect_events(self, chain: "Chain") -> None:
+    def collect(self, chain: "Chain") -> None:
         for kind, text in chain.source.take_events():
             self.note(kind, text)
+        if (packets := chain.receiver.take_packets()) and self._packets:
+            self._packets(packets)
 
     def observe(self, chain: "Chain", block: Block) -> None:
         """Call it after each block, empty ones included."""
-        self.collect_events(chain)
+        self.collect(chain)
         stride = max(block.samples.size // _LEVEL_SAMPLES, 1) | 1  # Odd: not the symbol rate.
         some = block.samples[::stride]
         energy = mean_power(some - some.mean()) * block.samples.size if some.size > 1 else 0.0
@@ -126,7 +130,7 @@ class Monitor:
     def end_second(self, chain: "Chain") -> None:
         """Close the present second, whole or not."""
         duration_s = chain.clock_s - self._start_s
-        self.collect_events(chain)
+        self.collect(chain)
         if duration_s <= 0:
             return
         self._follow_lock(chain)
@@ -183,11 +187,13 @@ class Monitor:
     def _grade(self, counts: Counts, absent: bool) -> tuple[bool, bool]:
         if not self._ever_locked:
             return False, False
-        lost_share = counts.frames_lost / max(counts.frames + counts.frames_lost, 1)
+        # A frame that does not decode is as good as lost, where its bits cannot be counted.
+        missed = counts.frames_lost + (0 if counts.bits else counts.frame_errors)
+        lost_share = missed / max(counts.frames + counts.frames_lost, 1)
         severe = (
             absent
             or counts.lock_losses > 0
             or (counts.ber or 0) >= _SEVERE_BER
             or lost_share >= _SEVERE_LOST_SHARE
         )
-        return severe or counts.bit_errors > 0 or counts.frames_lost > 0, severe
+        return severe or any((counts.bit_errors, counts.frame_errors, counts.frames_lost)), severe

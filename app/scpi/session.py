@@ -116,7 +116,8 @@ class Session:
         raise ScpiError(-113, header + nearest(name, KEYS))
 
     def _set(self, name: str, text: str) -> str | None:
-        if KEYS[name].declaration.endings:
+        key = KEYS[name]
+        if key.declaration.endings and text.lower() not in key.declaration.names:
             raise ScpiError(-203, f"{name} names a file, which only the local user may do")
         special = {INFINITY: "inf", NOT_A_NUMBER: "none"}
         self._engine.edit({name: special.get(text.upper(), text)})

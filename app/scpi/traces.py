@@ -27,6 +27,7 @@ TRACES: dict[str, tuple[str, Callable[[Any], Columns]]] = {
     "MAXHOLD": ("spectrum", lambda t: (t.frequencies_hz, t.max_hold_dbfs_hz)),
     "GARDNER": ("convergence", lambda t: (t.symbols, t.estimate)),
     "CORRELATOR": ("correlator", lambda t: (t.first_position + np.arange(t.metric.size), t.metric)),
+    "ITERATIONS": ("iterations", lambda t: (np.arange(t.size), t)),
     "MER": ("history", _history("mer_db")),
     "BER": ("history", _ber),
     "LEVEL": ("history", _history("level_dbfs")),

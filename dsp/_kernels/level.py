@@ -4,17 +4,41 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from dsp._kernels.vector import energy, f32
+from dsp._kernels.vector import energy, f32, scaled
 from dsp.arrays import SampleRows
-from dsp.jit import Kernel
+from dsp.jit import Kernel, helper
 
 DC_STATE = np.dtype(
-    [("slow", "c16"), ("fast", "c16"), ("count", "f8"), ("power", "f8")], align=True
+    [
+        ("slow", "c16"),
+        ("fast", "c16"),
+        ("count", "f8"),
+        ("power", "f8"),
+        # A straight line through the last segments' means, for an offset that is drifting.
+        ("line", "c16"),
+        ("slope", "c16"),
+        ("line_count", "f8"),
+    ],
+    align=True,
 )
 _FAST_SEGMENTS = 16.0
 _SLOW_SEGMENTS = 4096.0
+_LINE_SEGMENTS = 256.0
 _SIGNIFICANT = 12.0  # Squared deviations at which a mean is taken for an offset,
 _CHANGED = 40.0  # and at which the offset is taken to have moved.
+
+
+@helper
+def _fit_line(state: Any, mean: complex, variance: float) -> bool:
+    """Return whether the offset is drifting. The faster it does, the shorter the fit."""
+    miss = mean - state.line - state.slope
+    if state.line_count > 3 and energy(miss) > 3 * _CHANGED * variance:
+        state.line_count, state.slope, miss = 0.0, 0, mean - state.line
+    moved = np.sqrt(variance / (energy(state.slope) + 1e-300))  # Segments to move one deviation.
+    n = state.line_count = min(state.line_count + 1, max(30 * moved, 8.0), _LINE_SEGMENTS)
+    state.line += state.slope + miss * (2 * (2 * n - 1) / (n * (n + 1)))
+    state.slope += miss * (6 / (n * (n + 1))) * (n > 1)
+    return n > 3 and energy(state.slope) * n * (n * n - 1) / 12 > 0.5 * _CHANGED * variance
 
 
 @Kernel
@@ -49,5 +73,13 @@ def remove_dc(
 
         present = energy(state.slow) > _SIGNIFICANT * variance / state.count
         offset = np.complex64(state.slow if present else 0)
-        for n in range(length):
-            cleaned[n] = segment[n] - offset
+        if _fit_line(state, mean, variance):
+            start, slope = (
+                np.complex64(state.line - state.slope / 2),
+                np.complex64(state.slope / length),
+            )
+            for n in range(length):
+                cleaned[n] = segment[n] - start - scaled(slope, f32(np.int32(n)))
+        else:
+            for n in range(length):
+                cleaned[n] = segment[n] - offset

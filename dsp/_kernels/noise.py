@@ -10,7 +10,7 @@ _RADIUS_BITS = 40
 
 
 @helper
-def _negative_log(value: np.float32) -> np.float32:
+def negative_log(value: np.float32) -> np.float32:
     """-ln(value) for a positive value: its exponent, plus the atanh series of its mantissa."""
     bits = f32(value).view(np.int32)
     exponent = (bits - 0x3F3504F3) >> 23  # The constant is sqrt(1/2), to centre the mantissa on 1.
@@ -38,6 +38,6 @@ def add_noise(samples: Samples, first_word: int, deviation: float, out: Samples)
         high = f32(np.int32(word >> np.uint64(44)))
         low = f32(np.int32((word >> np.uint64(24)) & np.uint64(0xFFFFF)))
         uniform = (high * f32(1 << 20) + (low + f32(0.5))) * f32(2.0**-_RADIUS_BITS)
-        radius = np.sqrt(abs(_negative_log(uniform))) * f32(deviation)
+        radius = np.sqrt(abs(negative_log(uniform))) * f32(deviation)
         angle = f32(np.int32(word & np.uint64(0xFFFFFF))) * f32(2.0**-24)
         out[n] = samples[n] + scaled(phasor(angle), radius)

@@ -2,6 +2,7 @@
 
 from dsp.links.base import Link
 from dsp.links.custom import CustomLink
+from dsp.links.dvbs2 import Dvbs2Link
 from dsp.links.lab import LabLink
 
-LINKS: dict[str, Link] = {link.kind: link for link in (LabLink(), CustomLink())}
+LINKS: dict[str, Link] = {link.kind: link for link in (LabLink(), CustomLink(), Dvbs2Link())}

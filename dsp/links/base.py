@@ -4,11 +4,25 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 from dsp.arrays import Samples
-from dsp.channel.channel import Truth
-from dsp.links.settings import LinkSettings
-from dsp.links.status import Light, Probes
-from dsp.measure.counts import Counts
-from dsp.modulation.constellation import Constellation
+from dsp.receiver.base import Receiver
+from dsp.receiver.settings import LinkSettings
+
+SINGLE_CARRIER_KEYS = frozenset(
+    {
+        "waveform.kind",
+        "waveform.symbol_rate",
+        "waveform.rolloff",
+        "waveform.filter_span",
+        "waveform.samples_per_symbol",
+        "waveform.carrier_hz",
+        "receiver.ideal_sync",
+        "receiver.dc_removal",
+        "receiver.matched_filter",
+        "receiver.timing_loop",
+        "receiver.gardner_gain",
+        "receiver.timing_bandwidth",
+    }
+)
 
 
 class Transmitter(Protocol):
@@ -19,42 +33,12 @@ class Transmitter(Protocol):
         """The next `count` samples, at unit mean power."""
 
 
-class Receiver(Protocol):
-    counts: Counts
-    constellation: Constellation
-    #: Whether the link has frames to count.
-    framed: bool
-    #: The most symbols by which `counts` trails the input.
-    latency_symbols: int
-
-    @property
-    def wanted(self) -> int:
-        """The size of block that suits it best just now. Any other gives the same counts."""
-
-    def process(self, samples: Samples, truth: Truth | None = None) -> None:
-        """Take the next samples. `truth` is given under `receiver.ideal_sync` only."""
-
-    def flush(self) -> None:
-        """Count all that can be counted: the stream has ended."""
-
-    def interrupt(self) -> None:
-        """The next samples do not continue the last. Acquire anew, and keep the counts."""
-
-    def configure(self, settings: LinkSettings) -> None:
-        """Take new values for the parameters that are declared live."""
-
-    def mark_disturbance(self) -> None:
-        """Start a new record of the timing estimate. It has no effect on reception."""
-
-    def lights(self) -> tuple[Light, ...]: ...
-
-    def probes(self) -> Probes: ...
-
-
 class Link(ABC):
     """A transmitter and a receiver, for one `waveform.kind`."""
 
     kind: str
+    #: Whether it sends and receives a transport stream.
+    carries_packets = False
 
     @abstractmethod
     def keys(self, settings: LinkSettings) -> frozenset[str]:
@@ -75,7 +59,11 @@ class Link(ABC):
 
     @abstractmethod
     def cycle_symbols(self, settings: LinkSettings) -> int:
-        """The symbols after which its transmitter repeats itself."""
+        """The symbols after which the cyclic transmitter repeats itself."""
+
+    def cyclic_transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
+        """A transmitter that repeats itself, if the usual one does not."""
+        return self.transmitter(settings, samples_per_symbol)
 
     def cyclic_waveform(self, settings: LinkSettings, samples_per_symbol: float) -> Samples:
         """One cycle, whose end joins its start without a seam, for a radio to send in a loop.
@@ -85,12 +73,12 @@ class Link(ABC):
         """
         symbols = self.cycle_symbols(settings)
         length = 2 * round(symbols * samples_per_symbol / 2)
-        transmitter = self.transmitter(settings, length / symbols)
+        transmitter = self.cyclic_transmitter(settings, length / symbols)
         transmitter.generate(length)  # The filters run in.
         return transmitter.generate(length)
 
     def problem(self, settings: LinkSettings) -> str | None:
-        """Why these values cannot go together, if they cannot."""
+        """Why these values cannot go together, if they cannot. It may raise `UsageError`."""
         return None
 
     def bandwidth_hz(self, settings: LinkSettings) -> float:

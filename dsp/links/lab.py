@@ -1,14 +1,15 @@
 """The lab link: Gray QAM between pilots, as in the ULB course."""
 
-from dsp.links.pattern_link import SINGLE_CARRIER_KEYS, PatternLink
-from dsp.links.pilot_demodulator import PilotDemodulator
-from dsp.links.receiver import Demodulator
-from dsp.links.settings import LinkSettings, ReceiverSettings
+from dsp.fec.codes import named_code
+from dsp.links.pattern_link import PATTERN_KEYS, PatternLink
 from dsp.modulation.constellation import gray_constellation
 from dsp.modulation.frames import Pattern
+from dsp.receiver.demodulator import Demodulator
+from dsp.receiver.pilot_demodulator import PilotDemodulator
+from dsp.receiver.settings import LinkSettings
 
-_KEYS = SINGLE_CARRIER_KEYS | {
-    "waveform.modulation",
+_KEYS = PATTERN_KEYS | {
+    "coding.code",
     "waveform.pilot_length",
     "waveform.data_length",
     "receiver.frame_sync",
@@ -22,18 +23,27 @@ class LabLink(PatternLink):
     kind = "lab"
 
     def keys(self, settings: LinkSettings) -> frozenset[str]:
-        looped = settings.receiver.tracker == "decision"
-        return _KEYS | {"receiver.tracker_bandwidth"} if looped else _KEYS
+        looped = (
+            {"receiver.tracker_bandwidth"} if settings.receiver.tracker == "decision" else set()
+        )
+        coded = {"coding.decoder", "coding.iterations"} if settings.coding.code != "none" else set()
+        return _KEYS | looped | coded
 
     def pattern(self, settings: LinkSettings) -> Pattern:
         waveform = settings.waveform
         constellation = gray_constellation(waveform.modulation)
-        return Pattern(constellation, waveform.pilot_length, waveform.data_length)
+        return Pattern(
+            constellation,
+            waveform.pilot_length,
+            waveform.data_length,
+            named_code(settings.coding.code),
+        )
 
-    def demodulator(self, pattern: Pattern, settings: ReceiverSettings) -> Demodulator:
+    def demodulator(self, pattern: Pattern, settings: LinkSettings) -> Demodulator:
         return PilotDemodulator(pattern, settings)
 
     def problem(self, settings: LinkSettings) -> str | None:
+        named_code(settings.coding.code)
         lags, length = settings.receiver.correlator_lags, settings.waveform.pilot_length
         if lags < length:
             return None

@@ -1,35 +1,23 @@
-"""What the links that send the uncoded test pattern have in common."""
+"""What the links that send the test pattern have in common."""
 
 from abc import abstractmethod
 
-from dsp.links.base import Link, Receiver, Transmitter
-from dsp.links.ideal import IdealReceiver
-from dsp.links.receiver import Demodulator, SingleCarrierReceiver
-from dsp.links.settings import LinkSettings, ReceiverSettings
+from dsp.links.base import SINGLE_CARRIER_KEYS, Link, Transmitter
 from dsp.measure.theory import exact_ber
-from dsp.modulation.constellation import gray_constellation
 from dsp.modulation.frames import Pattern
 from dsp.modulation.transmitter import CyclicTransmitter
+from dsp.receiver.base import Receiver
+from dsp.receiver.demodulator import Demodulator
+from dsp.receiver.ideal import IdealPatternDemodulator, IdealReceiver
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.single_carrier import SingleCarrierReceiver
 
-SINGLE_CARRIER_KEYS = frozenset(
-    {
-        "waveform.kind",
-        "waveform.symbol_rate",
-        "waveform.rolloff",
-        "waveform.filter_span",
-        "waveform.samples_per_symbol",
-        "waveform.carrier_hz",
-        "receiver.ideal_sync",
-        "receiver.dc_removal",
-        "receiver.gain_control",
-        "receiver.matched_filter",
-        "receiver.timing_loop",
-        "receiver.gardner_gain",
-        "receiver.timing_bandwidth",
-        "receiver.cfo_correction",
-        "receiver.tracker",
-    }
-)
+PATTERN_KEYS = SINGLE_CARRIER_KEYS | {
+    "waveform.modulation",
+    "receiver.gain_control",
+    "receiver.tracker",
+    "receiver.cfo_correction",
+}
 
 
 class PatternLink(Link):
@@ -37,7 +25,7 @@ class PatternLink(Link):
     def pattern(self, settings: LinkSettings) -> Pattern: ...
 
     @abstractmethod
-    def demodulator(self, pattern: Pattern, settings: ReceiverSettings) -> Demodulator: ...
+    def demodulator(self, pattern: Pattern, settings: LinkSettings) -> Demodulator: ...
 
     def transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
         waveform = settings.waveform
@@ -49,8 +37,10 @@ class PatternLink(Link):
     def receiver(self, settings: LinkSettings, samples_per_symbol: float) -> Receiver:
         pattern = self.pattern(settings)
         if settings.receiver.ideal_sync:
-            return IdealReceiver(settings, samples_per_symbol, pattern)
-        demodulator = self.demodulator(pattern, settings.receiver)
+            return IdealReceiver(
+                settings, samples_per_symbol, IdealPatternDemodulator(pattern, settings)
+            )
+        demodulator = self.demodulator(pattern, settings)
         return SingleCarrierReceiver(settings, samples_per_symbol, demodulator)
 
     def cycle_symbols(self, settings: LinkSettings) -> int:
@@ -58,7 +48,9 @@ class PatternLink(Link):
         return pattern.frames * pattern.period
 
     def bits_per_symbol(self, settings: LinkSettings) -> float:
-        return gray_constellation(settings.waveform.modulation).bits_per_symbol
+        pattern = self.pattern(settings)
+        return pattern.constellation.bits_per_symbol * (pattern.code.rate if pattern.code else 1)
 
     def theory_ber(self, settings: LinkSettings, esn0_db: float) -> float | None:
-        return exact_ber(gray_constellation(settings.waveform.modulation), esn0_db)
+        pattern = self.pattern(settings)
+        return None if pattern.code else exact_ber(pattern.constellation, esn0_db)

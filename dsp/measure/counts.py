@@ -3,9 +3,32 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Self
 
+import numpy as np
+
+from dsp.arrays import Indices
+
 _BEST_MER_DB = 150.0  # Single precision resolves no more, and JSON has no infinity.
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """How often each whole number has come up, from 0 to the highest so far."""
+
+    tallies: tuple[int, ...] = ()
+
+    def __add__(self, other: "Histogram") -> "Histogram":
+        return Histogram(tuple(map(sum, zip_longest(self.tallies, other.tallies, fillvalue=0))))
+
+    def __sub__(self, other: "Histogram") -> "Histogram":
+        return self + Histogram(tuple(-tally for tally in other.tallies))
+
+    @property
+    def mean(self) -> float | None:
+        total = sum(self.tallies)
+        return sum(n * tally for n, tally in enumerate(self.tallies)) / total if total else None
 
 
 @dataclass
@@ -21,6 +44,18 @@ class Counts:
     frames_lost: int = 0
     bits: int = 0
     bit_errors: int = 0
+    #: With a code, `bits` are those after all decoding. These are before it, and after LDPC alone.
+    raw_bits: int = 0
+    raw_bit_errors: int = 0
+    ldpc_bits: int = 0
+    ldpc_bit_errors: int = 0
+    codewords: int = 0
+    codeword_errors: int = 0
+    iterations: Histogram = Histogram()
+    frames_skipped: int = 0
+    dummy_frames: int = 0
+    packets: int = 0
+    packet_errors: int = 0
     checked_symbols: int = 0
     symbol_errors: int = 0
     #: Energies with the payload as the reference, and with decisions where it is unknown.
@@ -36,6 +71,11 @@ class Counts:
 
     def copy(self) -> Self:
         return dataclasses.replace(self)
+
+    def add_codewords(self, iterations: Indices, errors: int) -> None:
+        self.codewords += iterations.size
+        self.codeword_errors += errors
+        self.iterations += Histogram(tuple(np.bincount(iterations).tolist()))
 
     def __sub__(self, earlier: "Counts") -> "Counts":
         return Counts(**{name: total - vars(earlier)[name] for name, total in vars(self).items()})

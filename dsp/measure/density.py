@@ -29,6 +29,12 @@ class Phosphor:
     def reset(self) -> None:
         self._density[:] = 0
 
+    def widen(self, extent: float) -> None:
+        """Make room for values up to `extent`, at the cost of what has been drawn."""
+        if extent > self.extent:
+            self.extent = extent
+            self.reset()
+
     def add_points(self, points: Samples) -> None:
         # A few points need larger dots to be seen than a cloud does.
         draw_points(as_samples(points), self.extent, 1 if points.size > 2000 else 2, self._density)

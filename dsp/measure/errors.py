@@ -4,9 +4,12 @@ import numpy as np
 
 from dsp._kernels.errors import compare_rows
 from dsp.arrays import Doubles, Indices, SampleRows, as_samples
+from dsp.fec.codes import CodingSettings
+from dsp.measure.codewords import CodewordCounter
 from dsp.measure.counts import Counts
 from dsp.measure.payload_search import LEAST_SYMBOLS, MOST_SYMBOLS, PayloadSearch
 from dsp.modulation.frames import Pattern
+from dsp.receiver.status import Light, Lock, light
 
 _SUSPECT_BER = 0.3
 _LONGEST_PAUSE = 1 << 18  # Symbols between searches that find nothing new,
@@ -38,20 +41,39 @@ class ErrorCounter:
         labels = np.resize(grid.labels, 256)
         self._bit_distances = np.bitwise_count(labels[:, None] ^ labels).ravel()
         self._ever_found = False
+        self._codewords = CodewordCounter(pattern, counts) if pattern.code else None
+        self._noise_power, self._hurried = 1.0, False
         self.reset()
+
+    def configure(self, coding: CodingSettings) -> None:
+        if self._codewords:
+            self._codewords.settings = coding
+
+    def fec_light(self) -> Light:
+        if not self._codewords:
+            return Light("FEC", Lock.OFF, "uncoded")
+        return light("FEC", self._codewords.decoding, "most codewords do not decode at this SNR")
 
     def reset(self, origin: int | None = None) -> None:
         """Start a new numbering of rows. Row 0 starts at `origin` in the payload, if known."""
         self._origin, self._told = origin, origin is not None
         self._turn = 1 + 0j
+        if self._codewords:
+            self._codewords.reset()
         self._pause = self._next_search = 0
         #: True once a search has failed with no place known: the signal carries something else.
         self.payload_missing = False
         self._rows = np.empty((0, self._length), np.complex64)
         self._numbers = np.empty(0, np.int64)
 
-    def process(self, rows: SampleRows, numbers: Indices) -> None:
-        """Take rows at unit gain, with their rising numbers. A few may wait for the next call."""
+    def process(
+        self, rows: SampleRows, numbers: Indices, noise_power: float = 1.0, hurried: bool = False
+    ) -> None:
+        """Take rows at unit gain, with their rising numbers. A few may wait for the next call.
+
+        A code's soft bits go by `noise_power`. When `hurried`, it is skipped.
+        """
+        self._noise_power, self._hurried = noise_power, hurried
         self._rows = np.concatenate([self._rows, rows]) if len(self._rows) else as_samples(rows)
         self._numbers = np.concatenate([self._numbers, numbers])
         while self._count_trusted_rows() and self._rows.size >= LEAST_SYMBOLS + self._length:
@@ -75,24 +97,39 @@ class ErrorCounter:
             bits = self._length * self._constellation.bits_per_symbol
             suspects = np.flatnonzero(may_search & (bit_errors > _SUSPECT_BER * bits))
             count = int(suspects[0]) if suspects.size and not self._told else len(self._rows)
-            self._take(count)
-            counts = self._counts
+            numbers, counts = self._numbers[:count], self._counts
+            rows = self._take(count)
             counts.locked_symbols += count * self._row_symbols
-            counts.bits += count * bits
+            counts.raw_bits += count * bits
             counts.checked_symbols += count * self._length
-            counts.bit_errors += int(bit_errors[:count].sum())
+            counts.raw_bit_errors += int(bit_errors[:count].sum())
             counts.symbol_errors += int(symbol_errors[:count].sum())
             counts.payload_energy += float(signal[:count].sum())
             counts.payload_error_energy += float(error[:count].sum())
-            if self._framed:
-                counts.frames += count
-                counts.frame_errors += int(np.count_nonzero(bit_errors[:count]))
+            self._count_information(rows, numbers, bit_errors[:count])
         return len(self._rows) > 0
+
+    def _count_information(self, rows: SampleRows, numbers: Indices, raw_errors: Indices) -> None:
+        counts = self._counts
+        if self._codewords and self._hurried:
+            counts.frames_skipped += len(rows)
+            return
+        counts.frames += len(rows) * self._framed
+        if self._codewords:
+            self._codewords.process(rows, numbers, self._starts(numbers), self._noise_power)
+            return
+        counts.bits += rows.size * self._constellation.bits_per_symbol
+        counts.bit_errors += int(raw_errors.sum())
+        counts.frame_errors += int(np.count_nonzero(raw_errors)) * self._framed
+
+    def _starts(self, numbers: Indices) -> Indices:
+        assert self._origin is not None
+        return (self._origin + numbers * self._length) % self._period
 
     def _compare(self) -> tuple[Indices, Indices, Doubles, Doubles]:
         assert self._origin is not None
         rows = self._rows if self._turn == 1 else as_samples(self._rows * self._turn)
-        starts = (self._origin + self._numbers * self._length) % self._period
+        starts = self._starts(self._numbers)
         bit_errors, symbol_errors = np.empty((2, len(rows)), np.int64)
         signal, error = np.empty((2, len(rows)))
         compare_rows(

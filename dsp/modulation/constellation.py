@@ -15,22 +15,29 @@ _GRIDS = {"bpsk": (2, 1), "qpsk": (2, 2), "16qam": (4, 4), "64qam": (8, 8), "256
 
 
 @dataclass(frozen=True, eq=False)
-class Constellation:
-    """A rectangular grid of unit mean energy. Point i carries the bits of `labels[i]`.
-
-    Points are counted column by column, from the most negative I and Q.
-    """
+class SignalSet:
+    """Points of unit mean energy. Point i carries the bits of `labels[i]`."""
 
     name: str
     points: Samples
     labels: Bytes
-    columns: int
-    rows: int
-    spacing: float
 
     @property
     def bits_per_symbol(self) -> int:
         return self.points.size.bit_length() - 1
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self.points).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Constellation(SignalSet):
+    """A rectangular grid. Points are counted column by column, from the most negative I and Q."""
+
+    columns: int
+    rows: int
+    spacing: float
 
     @property
     def symmetry(self) -> int:
@@ -41,10 +48,6 @@ class Constellation:
     def power_law_mean(self) -> float:
         """E[s^M] for M = `symmetry`: real, and negative for square grids."""
         return float(np.mean(self.points**self.symmetry).real)
-
-    @property
-    def peak(self) -> float:
-        return float(np.abs(self.points).max())
 
     def indices_of(self, bits: Bytes) -> Bytes:
         """The index of the point for each group of bits, most significant first."""

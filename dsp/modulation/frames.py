@@ -1,11 +1,13 @@
 """The test pattern: a PRBS payload that repeats, with or without pilots."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dsp.arrays import Bytes, Samples, as_samples
+from dsp.arrays import ByteRows, Bytes, Samples, as_samples
+from dsp.fec.ldpc import LdpcCode
 from dsp.modulation.constellation import Constellation, gray_constellation
 from dsp.modulation.prbs import prbs
 
@@ -27,7 +29,7 @@ def pilot_sequence(length: int) -> Samples:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Frames of `pilot_length` pilots and then `data_length` symbols of PRBS-23.
+    """Frames of `pilot_length` pilots and then `data_length` symbols of PRBS-23, coded or not.
 
     The PRBS starts again after a whole number of frames, about 2^17 symbols. So a receiver can
     find its place by correlation at any error rate, and a radio can send one cycle in a loop.
@@ -37,24 +39,55 @@ class Pattern:
     constellation: Constellation
     pilot_length: int
     data_length: int
+    code: LdpcCode | None = None
 
     @property
     def period(self) -> int:
         return self.pilot_length + self.data_length
 
     @property
+    def _frame_bits(self) -> int:
+        return self.data_length * self.constellation.bits_per_symbol
+
+    @cached_property
+    def _codewords(self) -> int:
+        assert self.code
+        return max(round(_CYCLE_SYMBOLS / self.period * self._frame_bits / self.code.length), 1)
+
+    @property
     def frames(self) -> int:
+        if self.code:
+            return max(math.ceil(self._codewords * self.code.length / self._frame_bits), 2)
         return max(round(_CYCLE_SYMBOLS / self.period), 2)
+
+    @property
+    def latency_symbols(self) -> int:
+        """The most symbols from the start of a frame or codeword until it can be counted."""
+        frames = math.ceil(self.code.length / self._frame_bits) if self.code else 0
+        return (frames + 3) * self.period + 2048
 
     @cached_property
     def pilot(self) -> Samples:
         return pilot_sequence(self.pilot_length)
 
     @cached_property
+    def _prbs(self) -> Bytes:
+        return prbs(23, 18, 0x5A3C96, self.frames * self._frame_bits)
+
+    @cached_property
+    def messages(self) -> ByteRows:
+        """The information bits of each codeword of the cycle."""
+        assert self.code
+        count = self._codewords * self.code.information.size
+        return self._prbs[:count].reshape(self._codewords, -1)
+
+    @cached_property
     def payload(self) -> Bytes:
         """The constellation's point indices for the data of one cycle."""
-        length = self.frames * self.data_length * self.constellation.bits_per_symbol
-        return self.constellation.indices_of(prbs(23, 18, 0x5A3C96, length))
+        bits = self._prbs.copy()
+        if self.code:  # What is left of the last frame keeps its uncoded bits.
+            bits[: self._codewords * self.code.length] = self.code.encode(self.messages).ravel()
+        return self.constellation.indices_of(bits)
 
     def symbols(self) -> Samples:
         """One cycle as it is sent."""

@@ -1,8 +1,10 @@
-"""A transmitter that sends a cycle of symbols for ever."""
+"""Transmitters: symbols through the shaping filter, for ever."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dsp.arrays import Samples
+from dsp.arrays import Backlog, Samples
 from dsp.modulation.pulse import shaping_delay, shaping_filter
 
 _MOST_STORED_SAMPLES = 1 << 21
@@ -56,3 +58,29 @@ class CyclicTransmitter:
             return self._shape(count)
         self._next_sample += count
         return _looped(self._stored, self._next_sample - count, count)
+
+
+class StreamTransmitter:
+    """Shapes symbols as they are made. Each call of `pieces` starts them again, without an end."""
+
+    def __init__(
+        self,
+        pieces: Callable[[], Iterator[Samples]],
+        rolloff: float,
+        span: int,
+        samples_per_symbol: float,
+    ) -> None:
+        self._make_pieces = pieces
+        self._filter = shaping_filter(rolloff, span, samples_per_symbol)
+        self.delay_symbols, self.samples_per_symbol = shaping_delay(span), 1 / self._filter.step
+        self.reset()
+
+    def reset(self) -> None:
+        self._filter.reset()
+        self._pieces, self._backlog = self._make_pieces(), Backlog()
+
+    def generate(self, count: int) -> Samples:
+        needed = self._filter.inputs_needed(count)
+        while len(self._backlog) < needed:
+            self._backlog.append(next(self._pieces))
+        return self._filter.process(self._backlog.take(needed), count)

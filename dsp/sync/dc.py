@@ -11,7 +11,8 @@ class DcRemover:
     """Subtracts the running mean, once that mean is too large to be the data's own.
 
     A notch that is always on would take a part of the signal with it, which 256-QAM notices.
-    The mean lengthens to 4096 segments, and starts again when the offset moves. Output comes in
+    The mean lengthens to 4096 segments, and starts again when the offset moves; one that is
+    drifting is fitted with a straight line instead. Output comes in
     whole segments of `segment` samples, each of which spans `symbols_per_segment` symbols.
     """
 

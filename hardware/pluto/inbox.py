@@ -16,10 +16,15 @@ class Inbox:
         self._filled = threading.Condition()
         self._broken = self._delivered = False
 
+    @property
+    def samples(self) -> int:
+        with self._filled:
+            return sum(block.samples.size for block in self._blocks)
+
     def put(self, samples: Samples, burst: bool) -> bool:
         """Return whether there was room."""
         with self._filled:
-            room = sum(b.samples.size for b in self._blocks) + samples.size <= self._most_samples
+            room = self.samples + samples.size <= self._most_samples
             if not room:
                 self.discard()
             self._blocks.append(Block(samples, not (self._broken or burst), complete=burst))

@@ -163,6 +163,10 @@ class PlutoSource(Source):
                     "off. If it still has power, unplug it."
                 )
 
+    @property
+    def lag_s(self) -> float:
+        return 0.0 if self._bursts else self._inbox.samples / self.sample_rate
+
     def take_events(self) -> list[tuple[EventKind, str]]:
         return [self._events.popleft() for _ in range(len(self._events))]
 

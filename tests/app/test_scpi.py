@@ -70,13 +70,18 @@ def test_every_key_can_be_read_and_written_back_but_none_that_names_a_file(scope
         value = scope.query(f"{header}?")
         scope.write(f"{header} {value}")
         error = scope.query("SYST:ERR?")
-        assert error.startswith("-203") if key.declaration.endings else error == NO_ERROR, name
+        assert (
+            error.startswith("-203")
+            if key.declaration.endings and not key.declaration.names
+            else error == NO_ERROR
+        ), name
         assert scope.query(f"{header}?") == value
     scope.write('limits:rules "ber < 1; gaps = 0";channel:ebn0_db 9.9E37')
     assert scope.query("limits:rules?;channel:ebn0_db?") == '"ber < 1; gaps = 0";9.9E37'
 
 
 def test_traces(scope):
+    scope.query("CODING:CODE ldpc-256;*OPC?")
     wait_for(lambda: int(scope.query("FETC:SECONDS?")) >= 1)
     scope.query("ABOR;*OPC?")
     for name in re.findall(r"\w+", scope.query("TRAC:CAT?")):
@@ -98,6 +103,7 @@ def test_traces(scope):
         ("TRAC? nothing", "-224"),
         ('LIMITS:RULES "ber', "-102"),
         ("SYST:PRES ../../x", "-224.*no preset"),
+        ("CODING:CODE mine.alist", "-203"),
         ("X" * 100_000, "-363"),
     ],
     ids=lambda text: text[:20],

@@ -14,7 +14,10 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from app.setup_files import load_preset
+from dsp.fec.circulant_ldpc import standard_code
 from dsp.jit import all_kernels
 from hardware.simulated import SimulatedSource
 
@@ -41,6 +44,7 @@ def receiver_rate(setup, symbols):
         samples = source.read(receiver.wanted).samples
         start = time.process_time()
         receiver.process(samples)
+        receiver.take_packets()
         seconds += time.process_time() - start
     assert receiver.counts.locked_symbols > 0.95 * symbols, "the receiver did not hold lock"
     return receiver.counts.symbols / seconds
@@ -62,16 +66,44 @@ def lab():
     against_baseline("Lab receiver", 4, lambda: receiver_rate(load_preset("lab-dvbc"), 10e6))
 
 
+def dvbs2():
+    setup = load_preset("dvb-s2").with_values(
+        {"channel.esn0_db": 4, "channel.sco_ppm": 10, "channel.cfo_ppm": 10}
+    )
+    against_baseline("DVB-S2 receiver", 2.5, lambda: receiver_rate(setup, 10e6))
+
+
+def ldpc():
+    code, rng = standard_code("ldpc/normal_1_2.txt"), np.random.default_rng(1)
+    words = code.encode(rng.integers(0, 2, (200, code.information.size), np.uint8))
+    noise = 10 ** (-1.2 / 10)  # Of each axis of QPSK, over its energy, at Es/N0 1.2 dB.
+    llrs = 2 / noise * (1 - 2.0 * words + noise**0.5 * rng.standard_normal(words.shape))
+    llrs = llrs.astype(np.float32)
+
+    def rate():
+        start = time.process_time()
+        decoded = code.decode_soft(llrs, 50)
+        seconds = time.process_time() - start
+        assert np.array_equal(decoded.words, words)
+        return len(words) * code.information.size / seconds
+
+    against_baseline("LDPC decoder", 15, rate, unit="Mbit")
+
+
 def window():
     environment = dict(os.environ)
     if sys.platform == "linux" and not environment.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
         environment["QT_QPA_PLATFORM"] = "offscreen"
-    for size in ("1366x768", "1920x1080"):
-        command = [sys.executable, "-m", "tests.benchmarks.window", size]
+    for size, preset in (
+        ("1366x768", "lab-dvbc"),
+        ("1920x1080", "lab-dvbc"),
+        ("1920x1080", "dvb-s2"),
+    ):
+        command = [sys.executable, "-m", "tests.benchmarks.window", size, "15", preset]
         subprocess.run(command, check=True, env=environment)
 
 
-BENCHMARKS = {"lab": lab, "window": window}
+BENCHMARKS = {"lab": lab, "dvbs2": dvbs2, "ldpc": ldpc, "window": window}
 
 if __name__ == "__main__":
     for kernel in all_kernels():

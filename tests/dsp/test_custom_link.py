@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.measurement import measure
-from dsp.links.status import first_failure
+from dsp.receiver.status import first_failure
 from tests.signals import (
     EBN0_AT_1E3,
     capture,

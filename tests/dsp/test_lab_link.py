@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from app.measurement import measure
-from dsp.links.status import Lock, first_failure
+from dsp.receiver.status import Lock, first_failure
 from tests.signals import (
     EBN0_AT_1E3,
     foreign_signal,

@@ -47,9 +47,10 @@ def test_every_links_cycle_joins_without_a_seam_and_can_be_counted(kind, sps):
     seam = np.roll(cycle, 256)[:512] * np.blackman(512)
     spectrum = np.abs(np.fft.fft(seam)) ** 2
     assert spectrum[200:312].max() < 1e-4 * spectrum.max()
-    counts = receive(setup, np.tile(cycle, 3)[12_345:], sps=sps).counts
+    counts = receive(setup, np.tile(cycle, 6)[12_345:], sps=sps).counts
+    assert counts.bits > 0
     assert (counts.bit_errors, counts.frames_lost, counts.lock_losses) == (0, 0, 0)
-    assert counts.locked_symbols > 2.8 * setup.link.cycle_symbols(setup)
+    assert counts.locked_symbols > 5.4 * setup.link.cycle_symbols(setup)
 
 
 def test_loopback_locks_whatever_the_last_program_left(radio):
@@ -163,7 +164,7 @@ def test_the_reader_does_not_wait_for_a_dsp_that_has_fallen_behind(radio, monkey
     monkeypatch.setattr("hardware.pluto.source._INBOX_S", 0.2)
     with Chain(on_pluto(radio)) as chain:
         count_frames(chain)
-        wait_for(lambda: chain.monitor.collect_events(chain) or chain.result().overflows)
+        wait_for(lambda: chain.monitor.collect(chain) or chain.result().overflows)
         result = count_frames(chain, 200)
     assert result.gaps >= 1
     assert result.bit_errors == 0
@@ -334,3 +335,31 @@ def test_without_libiio_it_says_what_to_install(monkeypatch, system, remedy):
         patch.setattr(sys, "platform", system)
         library.load()
     assert measure(make_setup(), 50_000).locked
+
+
+S2 = {"waveform__kind": "dvb-s2", "waveform__modcod": "8psk_3_4_short"}
+
+
+@pytest.mark.parametrize("symbol_rate", [5e5, 5e6], ids=["stream", "bursts"])
+def test_dvb_s2_over_the_radio(radio, symbol_rate):
+    with Chain(on_pluto(radio, waveform__symbol_rate=symbol_rate, **S2)) as chain:
+        result = count_frames(chain, 80)
+    assert (result.locked, result.modcod) == (True, "8psk_3_4_short")
+    assert (result.frame_errors, result.frames_lost, result.packet_errors, result.ber) == (
+        0,
+        0,
+        0,
+        0,
+    )
+
+
+@pytest.mark.parametrize("link", [S2, {"coding__code": "ldpc-256"}], ids=["dvb-s2", "lab"])
+def test_frames_that_decoding_has_no_time_for_are_skipped_and_not_errors(radio, link):
+    with Chain(on_pluto(radio, **link)) as chain:
+        count_frames(chain, 20)
+        wait_for(lambda: chain.source.lag_s > 0.8)
+        run_until(chain, lambda: chain.counts.frames_skipped)
+        result = count_frames(chain, 20)
+    assert (result.frame_errors, result.frames_lost, result.bit_errors) == (0, 0, 0)
+    assert not result.packet_errors
+    assert (result.locked, result.errored_seconds) == (True, 0)

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QMenu
 
 from app.snapshot import RunState, Snapshot, Traces
 from ui.panels import PANELS
@@ -22,7 +23,8 @@ def picture(widget):
     return np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint32)
 
 
-def test_every_panel_draws_or_says_why_not(driver):
+def test_every_panel_draws_or_says_why_not(open_window):
+    driver = open_window("lab-dvbs2")
     driver.until(lambda s: not isinstance(s.traces.history, str) and s.result.seconds > 2)
     workspace, snapshot = driver.window.workspace, stopped(driver)
     for name in PANELS:
@@ -77,6 +79,39 @@ def test_max_hold_is_drawn_above_the_average(driver):
     panel = driver.window.workspace.panel("spectrum")
     assert panel.max_hold.isVisible()
     assert np.median(panel.max_hold.getData()[1] - panel.curve.getData()[1]) > 0
+
+
+def test_a_coded_link_brings_up_the_fec_panel(driver):
+    workspace = driver.window.workspace
+    driver.choose("waveform.kind", "DVB-S2")
+    driver.choose("waveform.modcod", "8PSK 3/4")
+    driver.type("channel.esn0_db", "9")
+    driver.until(lambda s: s.result.frames > 10)
+    result, panel = stopped(driver).result, workspace.panel("fec")
+    assert panel.isVisible()
+    assert driver.window.top_bar.fields["Modulation"].text() == "8PSK 3/4"
+    assert driver.window.top_bar.lights["FEC"].text() == "✔ FEC"
+    texts = {label: readout.text() for label, readout in panel.values.items()}
+    assert (texts["MODCOD"], texts["BER after BCH"], texts["Packet errors"]) == (
+        "8PSK 3/4",
+        "0",
+        "0",
+    )
+    assert float(texts["Margin"].split()[0]) == pytest.approx(9 - 7.91, abs=0.05)
+    edges, shares = panel.bars.getData()
+    assert np.average(edges[1:] - 0.5, weights=shares) == pytest.approx(
+        result.mean_iterations, abs=0.05
+    )
+    driver.choose("waveform.kind", "Lab")
+    assert workspace.panel("eye").isVisible()
+
+
+def test_a_code_is_chosen_from_its_buttons_menu(driver, qtbot):
+    driver.click("coding.code")
+    menu = driver.find("coding.code").findChild(QMenu)
+    qtbot.mouseClick(menu, LEFT, pos=menu.actionGeometry(menu.actions()[1]).center())
+    assert driver.until(lambda s: s.result.codewords).setup.coding.code == "ldpc-256"
+    assert driver.find("coding.decoder").isVisible()
 
 
 def test_a_double_click_maximises_and_restores(driver, qtbot):

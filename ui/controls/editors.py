@@ -2,12 +2,13 @@
 
 import html
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QKeyEvent, QWheelEvent
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPushButton, QSlider, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QMenu, QPushButton, QSlider, QWidget
 
 from app.keys import Key
 from ui.dialogs import choose_file
@@ -34,6 +35,10 @@ class ChoiceEditor(QComboBox):
         for choice in key.choices:
             self.addItem(key.declaration.titles.get(choice, str(choice).capitalize()), choice)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        if len(key.choices) > 20:
+            self.setStyleSheet("QComboBox { combobox-popup: 0; }")  # Scrolls, and fits the screen.
+            self.setMaxVisibleItems(20)
+            self.view().setMinimumWidth(190)
         self.currentIndexChanged.connect(self._chosen)
         _bind(self, key, model)
 
@@ -101,23 +106,42 @@ class TextEditor(QLineEdit):
 
 
 class FileEditor(QPushButton):
+    """Opens a file dialog; or a menu, where the key has named values or can be emptied."""
+
     def __init__(self, key: Key, model: SetupModel) -> None:
         super().__init__()
         self._key, self._model = key, model
-        self.clicked.connect(self._choose)
+        self._menu = QMenu(self)
+        for name in key.declaration.names or ("",):
+            self._menu.addAction(
+                self._title(name) or "No file", partial(model.change, {key.name: name})
+            )
+        self._menu.addAction("Choose a file…", self._choose)
+        self.clicked.connect(self._open)
         _bind(self, key, model)
+
+    def _title(self, value: str) -> str:
+        declaration = self._key.declaration
+        named = value in declaration.names
+        return declaration.titles.get(value, value.capitalize()) if named else Path(value).name
+
+    def _open(self) -> None:
+        if self._model.setup[self._key.name]:
+            self._menu.popup(self.mapToGlobal(self.rect().bottomLeft()))
+        else:
+            self._choose()
 
     def _choose(self) -> None:
         key = self._key
         choose_file(
             self,
-            f"Choose a {key.declaration.label.lower()}",
+            key.declaration.label,
             key.declaration.endings,
             lambda path: self._model.change({key.name: str(path)}),
         )
 
     def show_value(self) -> None:
-        name = Path(self._model.setup[self._key.name]).name or "Choose…"
+        name = self._title(self._model.setup[self._key.name]) or "Choose…"
         name = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, 105)
         self.setText(name.replace("&", "&&"))
 

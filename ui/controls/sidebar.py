@@ -21,7 +21,7 @@ from ui.setup_model import SetupModel
 #: Each group's heading, and the tables of the setup that it shows.
 GROUPS = {
     "Source": ("source", "input", "pluto"),
-    "Waveform": ("waveform",),
+    "Waveform": ("waveform", "coding", "payload"),
     "Channel": ("channel",),
     "Receiver": ("receiver",),
     "Limits": ("limits",),

@@ -7,6 +7,7 @@ from ui.panels.correlator import CorrelatorPanel
 from ui.panels.errors import ErrorsPanel
 from ui.panels.events import EventsPanel
 from ui.panels.eye import EyePanel
+from ui.panels.fec import FecPanel
 from ui.panels.spectrum import SpectrumPanel
 from ui.panels.trends import BerTrendPanel, CfoTrendPanel, LevelTrendPanel, MerTrendPanel
 from ui.panels.verdict import VerdictPanel
@@ -20,6 +21,7 @@ PANELS: dict[str, type[Panel]] = {
         ConvergencePanel,
         CorrelatorPanel,
         ErrorsPanel,
+        FecPanel,
         VerdictPanel,
         MerTrendPanel,
         BerTrendPanel,
@@ -28,6 +30,7 @@ PANELS: dict[str, type[Panel]] = {
         CfoTrendPanel,
     )
 }
-#: The panels of the two stock layouts, row by row.
+#: The panels of the stock layouts, row by row.
 RECEIVER_VIEW = ["constellation", "eye", "spectrum", "gardner", "correlator", "errors"]
+DECODER_VIEW = ["constellation", "fec", "spectrum", "gardner", "correlator", "errors"]
 MONITOR_VIEW = ["verdict", "mer-trend", "ber-trend", "events", "level-trend", "cfo-trend"]

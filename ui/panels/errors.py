@@ -3,82 +3,42 @@
 import math
 
 import numpy as np
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QResizeEvent
-from PyQt6.QtWidgets import QGridLayout
 
-from app.readings import ABSENT, readings
 from app.snapshot import Snapshot, TrendTrace
 from ui.panels import ber_curve
-from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
-from ui.theme import digits_font, text_font
-from ui.widgets import Readout
+from ui.panels.table import TablePanel
 
-_HEADLINES = ("BER", "MER")
-#: Each row's cells: the label of a reading, and how it is captioned here.
-_ROWS = (
-    {"95 % interval": "95 %", "Theory": "Theory"},
-    {"Bits": "Bits", "EVM, of rms": "EVM/rms"},
-    {"Bit errors": "Errors", "SER": "SER"},
-    {"Frames": "Frames", "Frames lost": "Lost"},
-    {"CFO": "CFO", "SCO": "SCO"},
-    {"Level": "Level", "Gaps": "Gaps"},
-)
 _TREND_SECONDS = 60
-_CHARACTERS = 47  # Across the widest row.
 
 
-class ErrorsPanel(PlotPanel):
+class ErrorsPanel(TablePanel):
     name = "errors"
     title = "Error counters"
     x_label = "Time (s)"
     y_label = ber_curve.Y_LABEL
+    rows = (
+        {"BER": "BER", "MER": "MER"},
+        {"95 % interval": "95 %", "Theory": "Theory"},
+        {"Bits": "Bits", "EVM, of rms": "EVM/rms"},
+        {"Bit errors": "Errors", "SER": "SER"},
+        {"Frames": "Frames", "Frames lost": "Lost"},
+        {"CFO": "CFO", "SCO": "SCO"},
+        {"Level": "Level", "Gaps": "Gaps"},
+    )
 
     def build(self) -> None:
-        self.header.hide()
-        self.values: dict[str, Readout] = {}
-        self.captions: dict[str, Readout] = {}
-        grid = QGridLayout()
-        grid.setContentsMargins(8, 4, 10, 2)
-        grid.setVerticalSpacing(1)
-        grid.setHorizontalSpacing(4)
-        for row, cells in enumerate((dict(zip(_HEADLINES, _HEADLINES, strict=True)), *_ROWS)):
-            for side, (label, caption) in enumerate(cells.items()):
-                self.captions[label] = Readout(text_font(), self.theme.dim)
-                self.captions[label].set_text(caption)
-                colour = self.theme.text if row else self.theme.trace
-                self.values[label] = Readout(digits_font(), colour, 0, Qt.AlignmentFlag.AlignRight)
-                self.values[label].setAccessibleName(label)
-                grid.addWidget(self.captions[label], row, 3 * side)
-                grid.addWidget(self.values[label], row, 3 * side + 1)
-        for column, characters in enumerate((7, 17, 1, 9, 13)):
-            grid.setColumnStretch(column, characters)
-        self.column.insertLayout(1, grid)
-
+        super().build()
         self.ber = ber_curve.BerCurve(self.plot, self.theme)
         self.mer = self.plot.add_curve(self.theme.trace)
         self.theory = self.plot.add_level(self.theme.reference, "theory")
         self._levels: Range | None = None
         self._drawn: object = None
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        """The digits grow with the panel, to be read from the back of a room."""
-        pixels = max(min(int(self.width() / (0.615 * _CHARACTERS)), self.height() // 22), 9)
-        for label, value in self.values.items():
-            large = label in _HEADLINES
-            value.setFont(digits_font(round(1.5 * pixels) if large else pixels, bold=large))
-            self.captions[label].setFont(text_font(pixels - 1, bold=large))
-
     def show_snapshot(self, snapshot: Snapshot, with_readings: bool = True) -> None:
         super().show_snapshot(snapshot, with_readings)
-        if with_readings:
-            texts = readings(snapshot.result) if snapshot.result else {}
-            for label, value in self.values.items():
-                value.set_text(texts.get(label, ABSENT))
-            reference = texts.get("MER against")
-            self.captions["MER"].set_text("MER dd" if reference == "decisions" else "MER")
-            self.captions["MER"].setToolTip(f"Measured against the {reference}")
+        by_decisions = snapshot.result and snapshot.result.mer_reference == "decisions"
+        self.captions["MER"].set_text("MER dd" if by_decisions else "MER")
 
     def draw(self, snapshot: Snapshot) -> str | None:
         trend = snapshot.traces.trend

@@ -57,3 +57,15 @@ class Probes:
     correlator: CorrelatorTrace | str = "This link has no pilots to correlate with."
     #: The symbol of the last disturbance, and the timing offsets since.
     timing: tuple[int, Doubles] | str = "Waiting for samples."
+
+
+@dataclass(frozen=True)
+class Details:
+    """What a receiver knows of the signal's format. None is unknown, or not a part of this link."""
+
+    modulation: str | None
+    modcod: str | None = None
+    threshold_db: float | None = None  #: The Es/N0 at which the standard says that it works.
+    pilots: bool | None = None
+    inverted: bool | None = None
+    carries_packets: bool = False

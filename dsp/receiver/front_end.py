@@ -6,11 +6,12 @@ from collections import deque
 import numpy as np
 
 from dsp.arrays import Indices, SampleRows, Samples, no_samples
-from dsp.links.settings import ReceiverSettings, WaveformSettings
-from dsp.links.status import Light, Lock, light
 from dsp.measure.density import EYE_WINDOW
 from dsp.measure.transient import TransientRecorder
 from dsp.modulation.pulse import band_filter, matched_filter
+from dsp.receiver.history import History
+from dsp.receiver.settings import ReceiverSettings, WaveformSettings
+from dsp.receiver.status import Light, Lock, light
 from dsp.resampler import Resampler
 from dsp.sync.dc import DcRemover
 from dsp.sync.gardner import GardnerLoop, Strobes
@@ -30,7 +31,9 @@ def receive_filter(
     return make(waveform.rolloff, waveform.filter_span, samples_per_symbol, slack)
 
 
-def eye_windows(strobes: Strobes, indices: Indices, corrected: Samples) -> SampleRows:
+def eye_windows(
+    strobes: Strobes, indices: Indices, corrected: Samples, conjugated: bool
+) -> SampleRows:
     """The waveform about those symbols that `strobes` holds, turned and scaled as they were."""
     reach = EYE_WINDOW // 4
     places = indices - strobes.first
@@ -39,7 +42,9 @@ def eye_windows(strobes: Strobes, indices: Indices, corrected: Samples) -> Sampl
     around = places[:, None] + np.arange(-reach, reach + 1)
     windows = np.empty((places.size, EYE_WINDOW), np.complex64)
     windows[:, 0::2], windows[:, 1::2] = strobes.symbols[around], strobes.midpoints[around[:, 1:]]
-    raw = strobes.symbols[places].astype(np.complex128)
+    if conjugated:
+        windows = windows.conj()
+    raw = windows[:, EYE_WINDOW // 2].astype(np.complex128)
     factors = np.divide(corrected, raw, out=np.zeros_like(raw), where=raw != 0)
     return (windows * factors[:, None]).astype(np.complex64)
 
@@ -59,6 +64,10 @@ class FrontEnd:
         self._survey = SpectrumSurvey(waveform.rolloff, samples_per_symbol)
         self.tuner = Tuner(samples_per_symbol)
         self._filter = receive_filter(waveform, settings.matched_filter, samples_per_symbol)
+        self._history = History(
+            lambda: receive_filter(waveform, settings.matched_filter, samples_per_symbol),
+            samples_per_symbol,
+        )
         self.timing = GardnerLoop(waveform.rolloff)
         self.transient = TransientRecorder()
         self.configure(settings)
@@ -72,7 +81,7 @@ class FrontEnd:
         )
 
     def reset(self) -> None:
-        for block in (self._dc, self._survey, self.tuner, self._filter, self.timing):
+        for block in (self._dc, self._survey, self.tuner, self._filter, self.timing, self._history):
             block.reset()
         self.transient.arm(0)
         #: The last few blocks' symbols as the timing loop made them, newest last.
@@ -95,9 +104,13 @@ class FrontEnd:
         measured = self._settings.gain_control and self.timing.power > _SILENCE
         return 1 / math.sqrt(self.timing.power) if measured else 1.0
 
-    def feed(self, samples: Samples, frequency: float | None) -> None:
-        """Filter a block, tuned to the CFO in cycles a symbol, or else by the spectrum."""
+    def feed(self, samples: Samples, frequency: float | None, keep: bool = False) -> None:
+        """Filter a block, tuned to the CFO in cycles a symbol, or else by the spectrum.
+
+        With `keep`, earlier blocks stay available to `replay`.
+        """
         samples = self._dc.process(samples)
+        self._history.add_samples(samples, keep)
         if frequency is None:
             self._survey.process(samples)
             frequency = self._survey.centre
@@ -118,9 +131,15 @@ class FrontEnd:
         strobes = self.timing.process(self._unread, most)
         self._unread = no_samples()
         self.recent.append(strobes)
+        self._history.add_strobes(strobes)
         self.transient.process(strobes.first, strobes.offsets, self.timing.disturbed_at)
         self._symbols = self.tuner.restore(strobes)
         return self._symbols
+
+    def replay(self, first: int, frequency: float) -> Samples:
+        """The symbols up to the newest, from `first` or as far back as the samples go, filtered
+        again at this CFO and at the clock that the timing loop has since found."""
+        return self._history.replay(first, self.count, frequency, self.timing.settled_at)
 
     def before_timing(self, most: int) -> Samples:
         """The matched filter's newest output at the nominal symbol instants, with its CFO."""

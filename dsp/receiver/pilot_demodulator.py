@@ -3,12 +3,11 @@
 import numpy as np
 
 from dsp.arrays import Backlog, Doubles, Indices, SampleRows, Samples, wrap_cycles
-from dsp.links.receiver import Corrected, Timing
-from dsp.links.settings import ReceiverSettings
-from dsp.links.status import CorrelatorTrace, Light, Lock, light
-from dsp.measure.counts import Counts
 from dsp.measure.errors import ErrorCounter
 from dsp.modulation.frames import Pattern
+from dsp.receiver.demodulator import Corrected, Demodulator, Timing
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.status import CorrelatorTrace, Light, Lock, light
 from dsp.sync.correlator import unwrapped_cfo
 from dsp.sync.decision_loop import DecisionLoop
 from dsp.sync.frame_correction import FrameCorrection
@@ -22,7 +21,7 @@ _SEARCH_STRIDES = 8  # The search remembers this many, for the CFO at a low SNR.
 _TRACE_SYMBOLS = 2048
 
 
-class PilotDemodulator:
+class PilotDemodulator(Demodulator):
     """Searches for the frame, then follows it from pilot to pilot.
 
     A frame is received if the pilots at both its ends are there. Every other frame's time since
@@ -32,9 +31,9 @@ class PilotDemodulator:
 
     framed = True
 
-    def __init__(self, pattern: Pattern, settings: ReceiverSettings) -> None:
-        self.counts, self.constellation = Counts(), pattern.constellation
-        self.latency_symbols = 3 * pattern.period + 2048
+    def __init__(self, pattern: Pattern, settings: LinkSettings) -> None:
+        super().__init__(pattern.constellation)
+        self.latency_symbols = pattern.latency_symbols
         self._pattern = pattern
         self._counter = ErrorCounter(pattern, self.counts)
         self._watch = CarrierWatch(pattern.constellation, boundary=0.25)
@@ -42,8 +41,9 @@ class PilotDemodulator:
         self.reset()
         self.configure(settings)
 
-    def configure(self, settings: ReceiverSettings) -> None:
-        self._settings = settings
+    def configure(self, link_settings: LinkSettings) -> None:
+        self._settings = settings = link_settings.receiver
+        self._counter.configure(link_settings.coding)
         self._search = FrameSearch(self._pattern, settings.correlator_lags)
         self._loop.configure(settings.tracker_bandwidth, track_gain=False)
         self._watch.reset()
@@ -53,28 +53,26 @@ class PilotDemodulator:
         self._newest = Backlog()
         self._searched_to = 0
         self._accounted_to: int | None = None  # Every frame before it is received or lost.
-        self._pilots_seen = False
+        self.sees_signal = False
         self._release()
 
     def _release(self) -> None:
-        self.frequency: float | None = None
+        self.frequency = None
         self._shown: tuple[int, FrameCorrection, Indices, SampleRows] | None = None
         self._frame_number = self._misses = self._averaged = 0
         self._cfo_cycles = 0.0
         self._watch.reset()
         self._counter.reset()
 
-    @property
-    def sees_signal(self) -> bool:
-        return self.frequency is not None or self._pilots_seen
-
     def process(self, symbols: Samples, timing: Timing) -> None:
         self._backlog.append(symbols)
-        self._remember(symbols)
+        # Enough to show the correlator about a pilot.
+        keep = self._pattern.period + _TRACE_SYMBOLS + self._pattern.pilot_length
+        self._newest.keep_newest(symbols, keep)
         if not self._settings.frame_sync:
             if self.frequency is not None:
                 self._lose_lock()
-            self._pilots_seen = False
+            self.sees_signal = False
             self._backlog.take(len(self._backlog))
         while (self.frequency is not None or self._acquire(timing)) and not self._track():
             self._lose_lock()
@@ -85,20 +83,12 @@ class PilotDemodulator:
         if self.frequency is None:
             self._account_until(self._backlog.end)
 
-    def _remember(self, symbols: Samples) -> None:
-        """Keep enough of the newest symbols to show the correlator about a pilot."""
-        keep = self._pattern.period + _TRACE_SYMBOLS + self._pattern.pilot_length
-        end = self._newest.end + symbols.size
-        self._newest.append(symbols[-keep:])
-        self._newest.take(len(self._newest) - keep)
-        self._newest.start = end - len(self._newest)
-
     def _acquire(self, timing: Timing) -> bool:
         backlog, search = self._backlog, self._search
         backlog.take(timing.settled_at - backlog.start)
         if not timing.worth_searching:
             backlog.take(len(backlog) - search.stride)
-            self._pilots_seen = False
+            self.sees_signal = False
             return False
         while True:
             end = max(self._searched_to + search.stride, backlog.start + search.least_symbols)
@@ -106,7 +96,7 @@ class PilotDemodulator:
                 return False
             backlog.take(end - _SEARCH_STRIDES * search.stride - backlog.start)
             found = search.acquire(backlog.values[: end - backlog.start])
-            self._searched_to, self._pilots_seen = end, search.pilots_seen
+            self._searched_to, self.sees_signal = end, search.pilots_seen
             if found:
                 break
         self.frequency = timing.tuned + float(wrap_cycles(found.frequency - timing.tuned))
@@ -201,7 +191,8 @@ class PilotDemodulator:
 
     def _count(self, rows: SampleRows, received: Indices, slopes: Doubles) -> None:
         period, counts = self._pattern.period, self.counts
-        self._counter.process(rows, self._frame_number + received)
+        noise_power = 1 / self._usual_share - 1
+        self._counter.process(rows, self._frame_number + received, noise_power, self.hurried)
         start = self._backlog.start + int(received[0]) * period
         end = self._backlog.start + (int(received[-1]) + 1) * period
         if self._accounted_to is None:
@@ -225,7 +216,7 @@ class PilotDemodulator:
     def _lose_lock(self) -> None:
         self._counter.flush()
         self.counts.lock_losses += self._shown is not None
-        self._searched_to, self._pilots_seen = 0, False
+        self._searched_to, self.sees_signal = 0, False
         self._release()
 
     def lights(self) -> tuple[Light, Light, Light]:
@@ -241,7 +232,7 @@ class PilotDemodulator:
         carrier = light("Carrier", self.frequency is not None, reason)
         if self._carrier_off and self.frequency is not None:
             carrier = Light("Carrier", Lock.OFF, f"{self._carrier_off} is switched off")
-        return frame, carrier, Light("FEC", Lock.OFF, "uncoded")
+        return frame, carrier, self._counter.fec_light()
 
     def corrected(self, most: int) -> Corrected | None:
         if self._shown is None:

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from dsp.arrays import Backlog, Doubles, SampleRows, Samples, mean_power
-from dsp.links.receiver import Corrected, Timing
-from dsp.links.settings import ReceiverSettings
-from dsp.links.status import CorrelatorTrace, Light, Lock, Probes, light
-from dsp.measure.counts import Counts
 from dsp.measure.errors import ErrorCounter
 from dsp.modulation.frames import Pattern
+from dsp.receiver.demodulator import Corrected, Demodulator, Timing
+from dsp.receiver.settings import LinkSettings, ReceiverSettings
+from dsp.receiver.status import Light, Lock, light
 from dsp.sync.decision_loop import DecisionLoop, GridWatch
 from dsp.sync.pilots import cut_rows
 from dsp.sync.power_law import CarrierWatch, find_carrier
@@ -21,29 +20,32 @@ _HELD_ROWS = 8  # About as many as it takes to notice that the carrier has gone.
 _SEARCH_WINDOWS = 8
 
 
-class BlindDemodulator:
+class BlindDemodulator(Demodulator):
     """Acquires the carrier from the data's M-th power, then follows it by decisions.
 
     Rows are counted only once the lock has outlasted them, so that what came after the signal
-    ended is not in its MER.
+    ended is not in its MER. It never vouches for the timing: a plain carrier has that line too.
     """
 
     framed = False
 
-    def __init__(self, pattern: Pattern, settings: ReceiverSettings) -> None:
-        self.counts, self.constellation = Counts(), pattern.constellation
+    def __init__(self, pattern: Pattern, settings: LinkSettings) -> None:
+        super().__init__(pattern.constellation)
+        self._grid = pattern.constellation
         self.latency_symbols = (_HELD_ROWS + 6) * ROW_SYMBOLS
         # A dense grid gives a weaker line, and needs a better first phase.
         self._window = 1024 if pattern.constellation.columns == 2 else 4096
         self._counter = ErrorCounter(pattern, self.counts)
         self._watch = CarrierWatch(pattern.constellation, boundary=0.35)
         self._grid_watch = GridWatch(pattern.constellation)
-        self._loop = DecisionLoop(pattern.constellation, settings.tracker_bandwidth)
-        self._settings = settings
+        self._loop = DecisionLoop(pattern.constellation, 0.0)
+        self._settings = settings.receiver
         self.reset()
         self.configure(settings)
 
-    def configure(self, settings: ReceiverSettings) -> None:
+    def configure(self, link_settings: LinkSettings) -> None:
+        settings = link_settings.receiver
+
         def switches(x: ReceiverSettings) -> tuple[bool, ...]:
             return x.cfo_correction, x.gain_control, x.tracker == "none"
 
@@ -62,6 +64,7 @@ class BlindDemodulator:
 
     def _release(self) -> None:
         self._acquired = self._confirmed = False
+        self.frequency = None
         self._skip_rows = self._row_number = 0
         self._cfo_cycles = 0.0
         self._held = np.empty((0, ROW_SYMBOLS), np.complex64)
@@ -71,21 +74,13 @@ class BlindDemodulator:
         self._grid_watch.reset()
         self._counter.reset()
 
-    @property
-    def frequency(self) -> float | None:
-        return self._loop.frequency if self._acquired else None
-
-    @property
-    def sees_signal(self) -> bool:
-        """Never: a plain carrier has an M-th power line too, so only the timing loop can tell."""
-        return False
-
     def process(self, symbols: Samples, timing: Timing) -> None:
         self._backlog.append(symbols)
         while (self._acquired or self._acquire(timing)) and not self._track():
             self._lose_lock()
         if self._acquired and not timing.usable:
             self._lose_lock()
+        self.frequency = self._loop.frequency if self._acquired else None
         if self._accounted_to is not None:
             self._account_until(self._backlog.start - self._held.size)
 
@@ -109,7 +104,7 @@ class BlindDemodulator:
                 return False
             backlog.take(end - _SEARCH_WINDOWS * self._window - backlog.start)
             symbols, self._searched_to = backlog.values[: end - backlog.start], end
-            line = find_carrier(symbols, self.constellation, timing.tuned)
+            line = find_carrier(symbols, self._grid, timing.tuned)
 
         # The phase is best known in the middle of the window, so the loop starts there.
         backlog.take(symbols.size // 2)
@@ -155,7 +150,7 @@ class BlindDemodulator:
     def _uses_few_points(self, rows: SampleRows) -> bool:
         """A smaller constellation fits a larger grid well, on a part of its points."""
         points = self.constellation.points.size
-        uses = np.bincount(self.constellation.decide(rows), minlength=points)
+        uses = np.bincount(self._grid.decide(rows), minlength=points)
         return bool(np.mean(uses < 0.2 * rows.size / points) > 0.3)
 
     def _count(self, rows: int) -> None:
@@ -208,6 +203,3 @@ class BlindDemodulator:
         gains = np.full(shown.size, self._loop.gain), np.zeros(shown.size)
         after_cfo = cut_rows(raw.ravel(), shown * ROW_SYMBOLS, ROW_SYMBOLS, phases, gains)
         return Corrected(start + shown * ROW_SYMBOLS, after_cfo, rows[shown], self._loop.gain)
-
-    def correlator(self) -> CorrelatorTrace | str:
-        return Probes.correlator

@@ -1,17 +1,14 @@
 """The single-carrier receiver: a front end, and a demodulator that is the link's own."""
 
-from dataclasses import dataclass
-from typing import Protocol
-
 import numpy as np
 
-from dsp.arrays import Backlog, Indices, SampleRows, Samples, as_samples
+from dsp.arrays import Backlog, Indices, Samples, as_samples
 from dsp.channel.channel import Truth
-from dsp.links.front_end import SEGMENT_SYMBOLS, FrontEnd, eye_windows
-from dsp.links.settings import LinkSettings, ReceiverSettings
-from dsp.links.status import CorrelatorTrace, Light, ProbePoint, Probes
-from dsp.measure.counts import Counts
-from dsp.modulation.constellation import Constellation
+from dsp.receiver.base import Receiver
+from dsp.receiver.demodulator import Corrected, Demodulator, Timing
+from dsp.receiver.front_end import SEGMENT_SYMBOLS, FrontEnd, eye_windows
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.status import Light, ProbePoint, Probes
 
 PROBE_SYMBOLS = 6144
 EYE_TRACES = 320
@@ -19,67 +16,16 @@ _STEPS_PER_SECOND = 32
 _LEAST_STEP_SYMBOLS = 512
 _MOST_STEP_SYMBOLS = 131072
 _MOST_SEARCH_SYMBOLS = 4096
-_MISTUNING = 0.002  # Symbol rates off centre at which the filter leaves ISI of about -45 dB.
 _MOST_STEP_SAMPLES = 1 << 19
 
 
-@dataclass(frozen=True)
-class Timing:
-    """What the front end tells the demodulator about its symbols."""
-
-    usable: bool
-    worth_searching: bool  #: False if there is neither a symbol clock nor a band above the noise.
-    settled_at: int  #: The first symbol that is free of the timing loop's last transient.
-    tuned: float  #: The CFO that the matched filter was centred on, in cycles a symbol.
-    retuned_by: int  #: The first symbol that a new CFO can have reached.
-
-    def first_good_symbol(self, frequency: float) -> int:
-        """The first symbol to count of a signal that has just been found at this CFO."""
-        return self.retuned_by if abs(frequency - self.tuned) > _MISTUNING else 0
+def eye_symbols(corrected: Corrected) -> tuple[Indices, Samples, bool]:
+    """The arguments of `eye_windows` for the newest corrected symbols."""
+    indices = (corrected.starts[:, None] + np.arange(corrected.after_phase.shape[1])).ravel()
+    return indices[-EYE_TRACES:], corrected.after_phase.ravel()[-EYE_TRACES:], corrected.conjugated
 
 
-@dataclass(frozen=True)
-class Corrected:
-    """A demodulator's newest data symbols, for display."""
-
-    starts: Indices  #: The index of each row's first symbol.
-    after_cfo: SampleRows
-    after_phase: SampleRows
-    gain: float
-
-
-class Demodulator(Protocol):
-    """Finds frame and carrier in symbols that are on time, and counts."""
-
-    counts: Counts
-    constellation: Constellation
-    framed: bool
-    latency_symbols: int
-
-    @property
-    def frequency(self) -> float | None:
-        """The CFO in cycles a symbol, once it has been acquired."""
-
-    @property
-    def sees_signal(self) -> bool: ...
-
-    def process(self, symbols: Samples, timing: Timing) -> None: ...
-
-    def flush(self) -> None: ...
-
-    def reset(self) -> None: ...
-
-    def configure(self, settings: ReceiverSettings) -> None: ...
-
-    def lights(self) -> tuple[Light, Light, Light]:
-        """Frame, Carrier and FEC."""
-
-    def corrected(self, most: int) -> Corrected | None: ...
-
-    def correlator(self) -> CorrelatorTrace | str: ...
-
-
-class SingleCarrierReceiver:
+class SingleCarrierReceiver(Receiver):
     """Runs the stages in steps whose sizes depend on the signal alone.
 
     All feedback between stages happens from one step to the next, so however the input is split,
@@ -90,11 +36,9 @@ class SingleCarrierReceiver:
     def __init__(
         self, settings: LinkSettings, samples_per_symbol: float, demodulator: Demodulator
     ) -> None:
+        super().__init__(demodulator)
         self._settings = settings.receiver
         self._front = FrontEnd(settings.waveform, settings.receiver, samples_per_symbol)
-        self._demodulator = demodulator
-        self.counts, self.constellation = demodulator.counts, demodulator.constellation
-        self.framed, self.latency_symbols = demodulator.framed, demodulator.latency_symbols
         self._longest_step = min(
             settings.waveform.symbol_rate / _STEPS_PER_SECOND,
             _MOST_STEP_SYMBOLS,
@@ -141,14 +85,14 @@ class SingleCarrierReceiver:
     def configure(self, settings: LinkSettings) -> None:
         self._settings = settings.receiver
         self._front.configure(settings.receiver)
-        self._demodulator.configure(settings.receiver)
+        super().configure(settings)
 
     def mark_disturbance(self) -> None:
         self._front.transient.arm(self._front.count)
 
     def _run_step(self, samples: Samples) -> None:
         """If the lock goes in a long step, the rest of it is searched in short pieces."""
-        self._front.feed(samples, self._demodulator.frequency)
+        self._front.feed(samples, self._demodulator.frequency, self._demodulator.wants_history)
         paused = True
         while paused:
             in_doubt = self._demodulator.frequency is not None and not self._timing_usable
@@ -170,8 +114,10 @@ class SingleCarrierReceiver:
             usable,
             usable or front.band_stands_out,
             front.timing.settled_at,
+            front.timing.settled_at + 2 * front.timing.reaction_symbols,
             front.tuner.frequency,
             front.retuned_by,
+            front.replay,
         )
         demodulator.process(symbols, timing)
         acquired = demodulator.frequency is not None
@@ -211,14 +157,11 @@ class SingleCarrierReceiver:
         }
         if corrected:
             symbols["cfo"] = corrected.after_cfo.ravel()[-PROBE_SYMBOLS:]
-            symbols["phase"] = last = corrected.after_phase.ravel()[-PROBE_SYMBOLS:]
-            indices = (
-                corrected.starts[:, None] + np.arange(corrected.after_phase.shape[1])
-            ).ravel()
+            symbols["phase"] = corrected.after_phase.ravel()[-PROBE_SYMBOLS:]
+            traces = eye_symbols(corrected)
         else:
-            last = symbols["gardner"]
-            indices = np.arange(front.count - last.size, front.count)
-        traces = indices[-EYE_TRACES:], last[-EYE_TRACES:]
+            last = symbols["gardner"][-EYE_TRACES:]
+            traces = np.arange(front.count - last.size, front.count), last, False
         return Probes(
             symbols,
             np.concatenate([eye_windows(strobes, *traces) for strobes in front.recent]),

@@ -2,16 +2,22 @@
 
 from typing import Literal
 
+from dsp.dvbs2.modcods import MODCODS
+from dsp.dvbs2.physical import MOST_SCRAMBLING_CODE
+from dsp.fec.codes import CodingSettings
 from dsp.modulation.constellation import Modulation
 from dsp.parameters import Section, parameter
 from dsp.sync.gardner import TimingMode
+from dsp.transport import PayloadSettings
 
+_SENDING = {"source.kind": ("simulated", "pluto")}
 _REAL_SYNC = {"receiver.ideal_sync": (False,)}
 
 
 class WaveformSettings(Section):
     kind: str = parameter(
         "lab", "Link", "Which transmitter and receiver to run.", live=False,
+        titles={"dvb-s2": "DVB-S2"},
     )  # fmt: skip
     modulation: Modulation = parameter(
         "16qam", "Modulation", "The data's constellation, with Gray labels.", live=False,
@@ -45,6 +51,31 @@ class WaveformSettings(Section):
     data_length: int = parameter(
         960, "Data length", "Data symbols between one pilot and the next.",
         unit="sym", limits=(16, 100_000), live=False,
+    )  # fmt: skip
+    modcod: str = parameter(
+        "qpsk_1_2_normal", "MODCOD", "What the DVB-S2 transmitter sends. The receiver goes by "
+        "the headers.",
+        live=False, when=_SENDING, titles={id: modcod.title for id, modcod in MODCODS.items()},
+    )  # fmt: skip
+    modcod_sequence: str = parameter(
+        "", "In turn", "MODCODs, and the word dummy, to send frame by frame instead of one MODCOD.",
+        live=False, when=_SENDING,
+    )  # fmt: skip
+    pilots: bool = parameter(
+        True, "Pilots", "Send 36 pilots after every 16 slots.", live=False, when=_SENDING
+    )  # fmt: skip
+    scrambling_code: int = parameter(
+        0, "Scrambling code", "The Gold code's number. It is not signalled, so both ends need it.",
+        limits=(0, MOST_SCRAMBLING_CODE), live=False,
+    )  # fmt: skip
+    apsk_scaling: Literal["mean", "outer-ring"] = parameter(
+        "mean", "APSK scaling", "What has the pilots' level. The receiver takes either.",
+        live=False, when=_SENDING, titles={"mean": "Mean energy", "outer-ring": "Outer ring"},
+    )  # fmt: skip
+    invert_spectrum: bool = parameter(
+        False, "Invert spectrum", "Send the conjugate, as a mixer with a high LO does. The "
+        "receiver finds that by itself.",
+        live=False, when=_SENDING,
     )  # fmt: skip
 
 
@@ -119,4 +150,6 @@ class LinkSettings(Section):
     """The part of a setup that a link sees. The channel is not in it."""
 
     waveform: WaveformSettings = WaveformSettings()
+    coding: CodingSettings = CodingSettings()
+    payload: PayloadSettings = PayloadSettings()
     receiver: ReceiverSettings = ReceiverSettings()

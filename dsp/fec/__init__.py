@@ -1,0 +1,1 @@
+"""Forward error correction: LDPC and BCH codes, and CRC-8."""

@@ -1,0 +1,63 @@
+"""The `coding` parameters, and the LDPC code that they name."""
+
+import functools
+from pathlib import Path
+from typing import Literal
+
+from dsp.errors import UsageError
+from dsp.fec.alist import parse_alist
+from dsp.fec.circulant_ldpc import standard_code
+from dsp.fec.ldpc import LdpcCode
+from dsp.fec.matrix_ldpc import random_code
+from dsp.parameters import Section, parameter
+from dsp.text_files import read_text, user_path
+
+MOST_ITERATIONS = 200
+NAMES = ("none", "ldpc-256", "ldpc-64800")
+_MOST_ALIST_BYTES = 16 << 20
+
+
+class CodingSettings(Section):
+    code: str = parameter(
+        "none", "Code", "ldpc-256 is a 128 x 256 code without 4-cycles, and ldpc-64800 is the "
+        "rate 1/2 code of DVB-S2. Anything else is the path of an alist file.",
+        live=False, names=NAMES, endings=(".alist",),
+        titles={"ldpc-256": "LDPC 256", "ldpc-64800": "LDPC 64800"},
+    )  # fmt: skip
+    decoder: Literal["soft", "hard"] = parameter(
+        "soft", "Decoder", "soft passes likelihoods along the Tanner graph, and hard passes bits "
+        "and takes majority votes.",
+    )  # fmt: skip
+    iterations: int = parameter(
+        50, "Iterations", "The most that the LDPC decoder makes. It stops on a zero syndrome.",
+        limits=(1, MOST_ITERATIONS),
+    )  # fmt: skip
+
+
+@functools.cache
+def _lab_code() -> LdpcCode:
+    return random_code(128, 256, seed=1)
+
+
+@functools.lru_cache(maxsize=4)
+def _alist_code(path: Path, version: object) -> LdpcCode:
+    text = read_text(path, _MOST_ALIST_BYTES)
+    try:
+        return parse_alist(text)
+    except UsageError as error:
+        raise UsageError(f"{path} is not a valid alist file: {error}.") from None
+
+
+def named_code(name: str) -> LdpcCode | None:
+    if name in NAMES:
+        if name == "none":
+            return None
+        return _lab_code() if name == "ldpc-256" else standard_code("ldpc/normal_1_2.txt")
+    path = user_path(name)
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        raise UsageError(
+            f"coding.code = {name!r} is not one of {', '.join(NAMES)}, and there is no such file."
+        ) from None
+    return _alist_code(path.absolute(), (status.st_mtime_ns, status.st_size))

@@ -1,0 +1,72 @@
+"""Decoding the test pattern's codewords, and counting the errors that are left."""
+
+import numpy as np
+
+from dsp.arrays import FloatRows, Indices, SampleRows
+from dsp.fec.codes import CodingSettings
+from dsp.measure.counts import Counts
+from dsp.modulation.frames import Pattern
+from dsp.modulation.soft_bits import grid_llrs
+
+_LEAST_NOISE = 1e-4
+
+
+class CodewordCounter:
+    """Codewords run on from frame to frame. One that a lost frame cuts into is not counted."""
+
+    def __init__(self, pattern: Pattern, counts: Counts) -> None:
+        assert pattern.code
+        self._pattern, self._code, self._counts = pattern, pattern.code, counts
+        self._frame_bits = pattern.data_length * pattern.constellation.bits_per_symbol
+        self.settings = CodingSettings()
+        self.reset()
+
+    def reset(self) -> None:
+        self._llrs = np.empty(0, np.float32)
+        self._end = -1  # The bit of the cycle that would continue `_llrs`.
+        self._last_bad_frame = -1
+        #: Whether most of the last codewords satisfied their checks.
+        self.decoding = False
+
+    def process(
+        self, rows: SampleRows, numbers: Indices, starts: Indices, noise_power: float
+    ) -> None:
+        """Take frames' data, with their numbers and where in the cycle each starts."""
+        pattern, length = self._pattern, self._code.length
+        breaks = np.flatnonzero(np.diff(starts) != pattern.data_length) + 1
+        for run in np.split(np.arange(len(rows)), breaks) if len(rows) else ():
+            symbols = rows[run[0] : run[-1] + 1].ravel()
+            llrs = grid_llrs(symbols, pattern.constellation, max(noise_power, _LEAST_NOISE))
+            run_start = int(starts[run[0]]) * pattern.constellation.bits_per_symbol
+            end = run_start + llrs.size
+            if run_start == self._end:
+                llrs = np.concatenate([self._llrs, llrs])
+            start = end - llrs.size
+            words = np.arange(-(-start // length), min(end // length, len(pattern.messages)))
+            if words.size:
+                whole = llrs[words[0] * length - start :][: words.size * length]
+                bad = words[self._decode(whole.reshape(-1, length), words)]
+                self._count_frames(bad * length - run_start, int(numbers[run[0]]))
+            self._llrs, self._end = llrs[max(end // length * length - start, 0) :], end
+
+    def _decode(self, llrs: FloatRows, words: Indices) -> np.ndarray:
+        code, counts, iterations = self._code, self._counts, self.settings.iterations
+        if self.settings.decoder == "soft":
+            decoded = code.decode_soft(llrs, iterations)
+        else:
+            decoded = code.decode_hard((llrs < 0).view(np.uint8), iterations)
+        wrong = decoded.words.take(code.information, axis=1) != self._pattern.messages[words]
+        bad = wrong.any(axis=1)
+        counts.bits += wrong.size
+        counts.bit_errors += int(np.count_nonzero(wrong))
+        counts.add_codewords(decoded.iterations, int(np.count_nonzero(bad)))
+        self.decoding = bool(decoded.converged.mean() >= 0.5)
+        return bad
+
+    def _count_frames(self, first_bits: Indices, first_number: int) -> None:
+        """A frame is in error if it holds a part of a codeword that is."""
+        firsts = first_number + first_bits // self._frame_bits
+        lasts = first_number + (first_bits + self._code.length - 1) // self._frame_bits
+        counted_to = np.append(self._last_bad_frame, lasts)
+        self._counts.frame_errors += int(np.sum(lasts - np.maximum(firsts - 1, counted_to[:-1])))
+        self._last_bad_frame = int(counted_to[-1])

@@ -1,0 +1,88 @@
+"""The part of a receiver that is a link's own, and what it is told by the part that is not."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dsp.arrays import Indices, SampleRows, Samples, no_samples
+from dsp.measure.counts import Counts
+from dsp.modulation.constellation import SignalSet
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.status import CorrelatorTrace, Details, Light, Probes
+
+_MISTUNING = 0.002  # Symbol rates off centre at which the filter leaves ISI of about -45 dB.
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the front end tells the demodulator about its symbols."""
+
+    usable: bool = True
+    worth_searching: bool = True  #: False with neither a symbol clock nor a band above the noise.
+    settled_at: int = 0  #: The first symbol that is free of the timing loop's last transient.
+    steady_at: int = 0  #: The symbol by which the clock is known well enough for `replay`.
+    tuned: float = 0.0  #: The CFO that the matched filter was centred on, in cycles a symbol.
+    retuned_by: int = 0  #: The first symbol that a new CFO can have reached.
+    #: `FrontEnd.replay`, for a demodulator that `wants_history`.
+    replay: Callable[[int, float], Samples] = lambda first, frequency: no_samples()
+
+    def first_good_symbol(self, frequency: float) -> int:
+        """The first symbol to count of a signal that has just been found at this CFO."""
+        return self.retuned_by if abs(frequency - self.tuned) > _MISTUNING else 0
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A demodulator's newest data symbols, for display."""
+
+    starts: Indices  #: The index of each row's first symbol.
+    after_cfo: SampleRows
+    after_phase: SampleRows
+    gain: float
+    conjugated: bool = False
+
+
+class Demodulator(ABC):
+    """Finds frame and carrier in symbols that are on time, decodes, and counts."""
+
+    framed: bool
+    #: The most symbols by which `counts` trails the input.
+    latency_symbols: int
+    #: The CFO in cycles a symbol, once it has been acquired.
+    frequency: float | None = None
+    #: Whether it has found something that only a signal with usable timing has.
+    sees_signal = False
+    wants_history = False
+    #: Set while a live source is getting ahead. Frames are then skipped instead of decoded.
+    hurried = False
+
+    def __init__(self, constellation: SignalSet) -> None:
+        self.counts, self.constellation = Counts(), constellation
+
+    @abstractmethod
+    def process(self, symbols: Samples, timing: Timing) -> None: ...
+
+    @abstractmethod
+    def flush(self) -> None: ...
+
+    @abstractmethod
+    def reset(self) -> None: ...
+
+    @abstractmethod
+    def configure(self, settings: LinkSettings) -> None: ...
+
+    @abstractmethod
+    def lights(self) -> tuple[Light, Light, Light]:
+        """Frame, Carrier and FEC."""
+
+    @abstractmethod
+    def corrected(self, most: int) -> Corrected | None: ...
+
+    def correlator(self) -> CorrelatorTrace | str:
+        return Probes.correlator
+
+    def details(self) -> Details:
+        return Details(self.constellation.name)
+
+    def take_packets(self) -> bytes:
+        return b""

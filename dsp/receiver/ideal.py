@@ -1,0 +1,130 @@
+"""The receiver that is told the channel's truth: the yardstick for the real one."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from dsp.arrays import Backlog, Indices, SampleRows, Samples, as_samples, mean_power
+from dsp.channel.channel import Truth
+from dsp.channel.settings import MAX_TIME_SHIFT
+from dsp.measure.errors import ErrorCounter
+from dsp.modulation.frames import Pattern
+from dsp.oscillator import Oscillator
+from dsp.receiver.base import Receiver
+from dsp.receiver.demodulator import Corrected, Demodulator, Timing
+from dsp.receiver.front_end import eye_windows, receive_filter
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.single_carrier import PROBE_SYMBOLS, eye_symbols
+from dsp.receiver.status import Light, Lock, ProbePoint, Probes
+from dsp.sync.gardner import Strobes
+
+_BLOCK_SAMPLES = 1 << 17
+_NOT_RUNNING = "Ideal sync is on, so nothing is being estimated."
+_POINTS: tuple[ProbePoint, ...] = ("matched-filter", "gardner", "cfo", "phase")
+
+
+class IdealReceiver(Receiver):
+    """Undoes the true carrier and gain, and runs the matched filter at the true instants.
+
+    Its symbols have the transmitter's own numbers, so the demodulator need not look for frames.
+    """
+
+    def __init__(
+        self, settings: LinkSettings, samples_per_symbol: float, demodulator: Demodulator
+    ) -> None:
+        super().__init__(demodulator)
+        waveform = settings.waveform
+        self._block = math.ceil(min(_BLOCK_SAMPLES, waveform.symbol_rate * samples_per_symbol / 32))
+        slack = math.ceil((2 * MAX_TIME_SHIFT + 1) * samples_per_symbol)
+        self._filter = receive_filter(
+            waveform, settings.receiver.matched_filter, samples_per_symbol, slack
+        )
+        self.interrupt()
+
+    @property
+    def wanted(self) -> int:
+        return self._block
+
+    def interrupt(self) -> None:
+        self._filter.reset()
+        self._demodulator.reset()
+        self._samples = 0
+        self._halves = Backlog(-1)  # In half symbols, from the midpoint before symbol 0.
+        self._recent: deque[Strobes] = deque(maxlen=4)
+
+    def process(self, samples: Samples, truth: Truth | None = None) -> None:
+        if truth is None:
+            raise ValueError("receiver.ideal_sync needs the simulated channel")
+        ahead = (self._halves.end / 2 - truth.symbol_time) / truth.symbols_per_sample
+        self._filter.step = 0.5 / truth.symbols_per_sample
+        self._filter.shift(self._samples + ahead - self._filter.time)
+        self._samples += len(samples)
+        undo = Oscillator(-truth.cycles_per_sample, -truth.cycles, 1 / truth.amplitude)
+        self._halves.append(self._filter.process(undo.process(samples)))
+
+        first = (self._halves.start + 1) // 2
+        pairs = self._halves.take(len(self._halves) // 2 * 2)
+        strobes = Strobes(first, as_samples(pairs[1::2]), pairs[0::2], np.empty(0))
+        self._recent.append(strobes)
+        self._demodulator.process(strobes.symbols, Timing())
+        self.counts.symbols += strobes.symbols.size
+
+    def lights(self) -> tuple[Light, ...]:
+        given = (Light(stage, Lock.OFF, "ideal sync") for stage in ("Timing", "Frame", "Carrier"))
+        return (Light("Signal", Lock.LOCKED), *given, self._demodulator.lights()[2])
+
+    def probes(self) -> Probes:
+        if not (corrected := self._demodulator.corrected(PROBE_SYMBOLS)):
+            return Probes(correlator=_NOT_RUNNING, timing=_NOT_RUNNING)
+        traces = eye_symbols(corrected)
+        return Probes(
+            dict.fromkeys(_POINTS, corrected.after_phase.ravel()[-PROBE_SYMBOLS:]),
+            np.concatenate([eye_windows(strobes, *traces) for strobes in self._recent]),
+            _NOT_RUNNING,
+            _NOT_RUNNING,
+        )
+
+
+class IdealPatternDemodulator(Demodulator):
+    """Counts the test pattern in symbols that need no correction and start with its first."""
+
+    def __init__(self, pattern: Pattern, settings: LinkSettings) -> None:
+        super().__init__(pattern.constellation)
+        self.framed, self.latency_symbols = pattern.pilot_length > 0, pattern.latency_symbols
+        self._pattern, self._counter = pattern, ErrorCounter(pattern, self.counts)
+        self.configure(settings)
+        self.reset()
+
+    def configure(self, settings: LinkSettings) -> None:
+        self._counter.configure(settings.coding)
+
+    def reset(self) -> None:
+        self._backlog = Backlog()
+        self._shown: tuple[Indices, SampleRows] | None = None
+        self._counter.reset(origin=0)
+
+    def process(self, symbols: Samples, timing: Timing) -> None:
+        pattern, backlog = self._pattern, self._backlog
+        backlog.append(symbols)
+        numbers = backlog.start // pattern.period + np.arange(len(backlog) // pattern.period)
+        if not numbers.size:
+            return
+        frames = backlog.take(numbers.size * pattern.period).reshape(-1, pattern.period)
+        pilots, rows = np.hsplit(frames, [pattern.pilot_length])
+        self._counter.process(as_samples(rows), numbers, mean_power(pilots - pattern.pilot))
+        self._shown = (numbers * pattern.period + pattern.pilot_length, rows)
+        self.counts.symbols_since_lock += frames.size
+
+    def flush(self) -> None:
+        """Nothing waits but a part of a frame, which cannot be counted."""
+
+    def lights(self) -> tuple[Light, Light, Light]:
+        return Light("Frame", Lock.OFF), Light("Carrier", Lock.OFF), self._counter.fec_light()
+
+    def corrected(self, most: int) -> Corrected | None:
+        if not self._shown:
+            return None
+        count = math.ceil(most / self._pattern.data_length)
+        starts, rows = self._shown[0][-count:], self._shown[1][-count:]
+        return Corrected(starts, rows, rows, 1.0)

@@ -1,0 +1,55 @@
+"""The best way to see the carrier's phase in unknown symbols of any constellation."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ive
+
+from dsp.arrays import Samples, as_samples
+from dsp.modulation.constellation import SignalSet
+
+_ORDERS = (2, 4, 8, 12, 16, 20, 28, 32)
+_RADII = 256
+_BEST_SNR_DB = 28
+
+
+@dataclass(frozen=True)
+class Harmonic:
+    """The strongest term of a symbol's likelihood as a Fourier series in the carrier's phase:
+
+        p(y | phase) is about p(|y|) (1 + 2 Re(w(|y|) exp(j M (arg y - phase))))
+
+    For QPSK it is Viterbi and Viterbi's fourth power with the best weights. For APSK it picks out
+    the ring that says the most.
+    """
+
+    order: int
+    weights: Samples  #: w, at radii that are 1 / `scale` apart.
+    scale: float
+    strength: float  #: The mean of |w|^2: the SNR that one symbol gives.
+
+
+@functools.lru_cache(maxsize=256)
+def best_harmonic(signal_set: SignalSet, esn0_db: int) -> Harmonic:
+    noise = 10 ** (-min(esn0_db, _BEST_SNR_DB) / 10)
+    scale = _RADII / (signal_set.peak + 3 * noise**0.5)
+    radii = (np.arange(_RADII)[:, None] + 0.5) / scale
+    rings, ring_of = np.unique(np.abs(signal_set.points).round(3), return_inverse=True)
+    closeness = -((radii - rings) ** 2) / noise
+    nearest = closeness.max(axis=1)
+    closeness = np.exp(closeness - nearest[:, None])
+
+    def term(order: int) -> np.ndarray:
+        phasors = np.zeros(rings.size, complex)
+        np.add.at(phasors, ring_of, np.exp(-1j * order * np.angle(signal_set.points)))
+        return np.sum(closeness * ive(order, 2 * radii * rings / noise) * phasors, axis=1)
+
+    level = term(0).real
+    density = level * np.exp(nearest) * radii[:, 0]
+    candidates = (
+        Harmonic(order, as_samples(w), scale, float(np.average(np.abs(w) ** 2, weights=density)))
+        for order in _ORDERS
+        for w in [term(order) / level]
+    )
+    return max(candidates, key=lambda harmonic: harmonic.strength)

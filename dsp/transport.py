@@ -1,0 +1,77 @@
+"""MPEG transport streams: the test stream, and a user's file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dsp.arrays import ByteRows
+from dsp.errors import UsageError
+from dsp.modulation.prbs import prbs
+from dsp.parameters import Section, parameter
+
+PACKET = 188
+SYNC = 0x47
+ERROR_INDICATOR = 0x80  # In a packet's second byte.
+_TEST_PID = 0x1FFE
+_CHECK_PACKETS = 1 << 14
+_SENDING = {"source.kind": ("simulated", "pluto")}
+
+
+class PayloadSettings(Section):
+    path: str = parameter(
+        "", "Stream file", "A transport stream to send. Without one, the packets hold a PRBS.",
+        live=False, endings=(".ts",), when=_SENDING,
+    )  # fmt: skip
+    loop: bool = parameter(
+        False, "Loop stream", "Start the file again at its end, instead of idling. A radio always "
+        "does.",
+        live=False, when=_SENDING,
+    )  # fmt: skip
+
+
+def prbs_packets(count: int) -> ByteRows:
+    """Packets on PID 0x1FFE whose payloads, end to end, are PRBS-23."""
+    packets = np.empty((count, PACKET), np.uint8)
+    packets[:, :3] = SYNC, _TEST_PID >> 8, _TEST_PID & 0xFF
+    packets[:, 3] = 0x10 | np.arange(count) % 16
+    packets[:, 4:] = np.packbits(prbs(23, 18, 0x5A3C96, 8 * 184 * count)).reshape(count, 184)
+    return packets
+
+
+class TransportFile:
+    """Checked from end to end when it is opened, and then read in constant memory."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            size = path.stat().st_size
+        except (OSError, ValueError) as error:
+            raise UsageError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from error
+        self.packets, spare = divmod(size, PACKET)
+        for first in range(0, self.packets, _CHECK_PACKETS):
+            self.read(first, _CHECK_PACKETS)
+        if spare or not size:
+            fault = (
+                f"packet {self.packets + 1} has only {spare} of its 188 bytes"
+                if size
+                else "it is empty"
+            )
+            raise UsageError(f"{path} is not a whole transport stream: {fault}.")
+
+    def read(self, first: int, count: int) -> ByteRows:
+        count = min(count, self.packets - first)
+        try:
+            data = np.fromfile(self._path, np.uint8, count * PACKET, offset=first * PACKET)
+        except OSError as error:
+            raise UsageError(f"Cannot read {self._path}: {error.strerror}.") from error
+        if data.size < count * PACKET:
+            raise UsageError(f"{self._path} was cut short while it was being sent.")
+        packets = data.reshape(count, PACKET)
+        if (wrong := np.flatnonzero(packets[:, 0] != SYNC)).size:
+            index = first + int(wrong[0])
+            raise UsageError(
+                f"{self._path} is not a transport stream of 188-byte packets: packet {index + 1}, "
+                f"at byte {index * PACKET}, starts with 0x{packets[wrong[0], 0]:02X} and not 0x47. "
+                "To convert a file: ffmpeg -i IN -c copy -f mpegts OUT.ts"
+            )
+        return packets
