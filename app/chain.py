@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from app.keys import Key
 from app.monitor.monitor import Monitor
 from app.result import Result
 from app.setup import Setup
@@ -87,10 +88,14 @@ class Chain:
 
     def can_follow(self, setup: Setup) -> bool:
         """Whether `configure` can take this setup, or it needs a new chain."""
-        return all(key.declaration.live for key in setup.changes_from(self.setup))
+        return all(key.declaration.live for key in self._changes(setup))
 
     def is_affected_by(self, setup: Setup) -> bool:
-        return any(key.table not in _PASSIVE_TABLES for key in setup.changes_from(self.setup))
+        return any(key.table not in _PASSIVE_TABLES for key in self._changes(setup))
+
+    def _changes(self, setup: Setup) -> list[Key]:
+        changed = setup.changes_from(self.setup)
+        return [key for key in changed if setup.applies(key.name) or self.setup.applies(key.name)]
 
     def configure(self, setup: Setup) -> bool:
         """Change live parameters and keep the lock. Return whether the counts started again."""
@@ -172,6 +177,4 @@ class Chain:
     def result(self) -> Result:
         signal_s = self.seconds - self._cleared_at_s
         speed = signal_s / self._busy_s if self._busy_s else None
-        return summarise(
-            self.setup, self.source, self.receiver, self.counts, self.monitor.total, speed
-        )
+        return summarise(self.setup, self.source, self.receiver, self.counts, self.monitor, speed)

@@ -137,7 +137,7 @@ class Engine:
         if runner.compile_next():
             return
         with self._wake:
-            self._wake.wait_for(lambda: self._requests or self._closing, runner.idle_s())
+            self._wake.wait_for(lambda: self._requests or self._closing, runner.wait_s())
             if self._closing:
                 return
             requests, self._requests, self._taken = self._requests, None, self._asked

@@ -65,6 +65,7 @@ class Span:
     def finish(self, chain: Chain) -> Result:
         problem = chain.source.status.problem
         chain.monitor.note(EventKind.STOPPED)
+        chain.pause()
         chain.finish()
         if problem:
             raise RadioLostError(problem, chain.result())

@@ -16,11 +16,12 @@ from app.scopes import Scopes
 from app.setup import Setup
 from app.snapshot import RunState, Snapshot, Traces
 from dsp.jit import all_kernels
-from hardware.source import DeviceError, EventKind, SourceError
+from hardware.source import EventKind, SourceError, StillTransmittingError
 
 SNAPSHOTS_PER_SECOND = 32
 SINGLE_SYMBOLS = 16384
 _LONGEST_CATCH_UP_S = 0.5
+_WATCH_INTERVAL_S = 0.5
 _COMPILING = Traces.absent("Compiling the signal processing. Only the first run takes long.")
 _log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ class Runner:
         self._monitor = monitor
         self._kernels_compiled = 0
         self._live: tuple[Chain, Scopes] | None = None
-        self._hazard: str | None = None
+        self._left_on: dict[str, str] = {}  # The warning for each radio that may be on the air.
         self._running, self._ended = True, False
         self._single_until: int | None = None
         self._due_s = self._publish_due_s = self._published_s = 0.0
@@ -70,8 +71,14 @@ class Runner:
         self._publish(replace(self.snapshot, progress=self._kernels_compiled / len(kernels)))
         return True
 
-    def idle_s(self) -> float | None:
-        """How long to wait for a request before the next block is due; None is for ever."""
+    def wait_s(self) -> float | None:
+        """How long to wait for a request before calling `advance`; None is for ever."""
+        idle_s, status = self._idle_s(), self.snapshot.source_status
+        # A radio that could not be silenced at Stop is still being tried, and that must show.
+        return _WATCH_INTERVAL_S if idle_s is None and status.transmitting else idle_s
+
+    def _idle_s(self) -> float | None:
+        """How long until the next block is due; None if none is."""
         if not self._live or self._ended or not (self._running or self._single_until is not None):
             return None
         paced = self._single_until is None and not self._span and not self._live[0].source.live
@@ -99,12 +106,14 @@ class Runner:
             self._monitor.note(EventKind.STARTED, chain.source.title)
         elif was_running and not self._running:
             self._monitor.note(EventKind.STOPPED)
+            if not requests.single:
+                chain.pause()
             self._monitor.end_second(chain)
         if requests.single:
             scopes.clear_persistence()
             symbols = max(SINGLE_SYMBOLS, 2 * chain.receiver.latency_symbols)
             self._single_until = chain.counts.symbols + symbols
-        if (idle_s := self.idle_s()) is None:
+        if (idle_s := self._idle_s()) is None:
             chain.pause()
             self._publish_chain(chain, scopes)
         elif idle_s == 0:
@@ -139,6 +148,10 @@ class Runner:
         """Run one block, and publish if a snapshot is due."""
         assert self._live
         (chain, scopes), span, until = self._live, self._span, self._single_until
+        if self._idle_s() is None:
+            self._monitor.collect(chain)
+            self._publish_chain(chain, scopes)
+            return
         most = math.ceil(chain.source.sample_rate / SNAPSHOTS_PER_SECOND)
         block = chain.step(span.next_block(chain) if span else most if until is None else None)
         now = time.monotonic()
@@ -153,7 +166,7 @@ class Runner:
         nothing_will_come = chain.source.status.problem or not chain.source.receives
         if until is not None and (chain.counts.symbols >= until or nothing_will_come):
             self._single_until = None
-        if self.idle_s() is None:
+        if self._idle_s() is None:
             chain.pause()
             self._publish_chain(chain, scopes)
         elif now >= self._publish_due_s and (until is None or chain.source.live):
@@ -176,8 +189,8 @@ class Runner:
         if chain.samples or running:
             traces = scopes.traces(min(now - self._published_s, 0.1) if running else 0)
         self._published_s = now
-        if chain.source.live and status.ever_connected:
-            self._hazard = None
+        for uri in status.connected:
+            self._left_on.pop(uri, None)
         snapshot = Snapshot(
             chain.setup,
             state,
@@ -199,9 +212,10 @@ class Runner:
             events=self._monitor.events,
             log_path=log.path if log else None,
             log_problem=log.problem if log else None,
-            hazard=self._hazard,
+            hazard=" ".join(self._left_on.values()) or None,
         )
-        self._published(snapshot.state is not RunState.COMPILING and self._single_until is None)
+        busy = snapshot.state is RunState.COMPILING or self._single_until is not None
+        self._published(snapshot.source_status.settled and not busy)
 
     def fail(self, error: Exception) -> None:
         message = describe(error)
@@ -223,9 +237,9 @@ class Runner:
             return
         try:
             live[0].close()
-        except DeviceError as error:
-            self._hazard = str(error)
-            self._monitor.note(EventKind.ERROR, self._hazard)
+        except StillTransmittingError as error:
+            self._left_on[error.uri] = str(error)
+            self._monitor.note(EventKind.ERROR, str(error))
         try:
             self._monitor.end_second(live[0])
         except Exception:  # The chain may be what has failed.
@@ -236,4 +250,4 @@ class Runner:
             self._monitor.note(EventKind.STOPPED)
         self._drop_chain()
         self._swap_log(None)
-        self.snapshot = replace(self.snapshot, hazard=self._hazard)
+        self.snapshot = replace(self.snapshot, hazard=" ".join(self._left_on.values()) or None)

@@ -17,6 +17,7 @@ from hardware import SOURCES
 from hardware.settings import ChainSettings
 
 _NOISE_KEYS = ("channel.ebn0_db", "channel.esn0_db")
+HIGHEST_FIRST_GAIN_DB = -30.0
 _WHICH_RADIO = ("source.kind", "pluto.mode", "pluto.uri", "pluto.tx_uri")
 
 
@@ -78,7 +79,8 @@ class Setup(ChainSettings):
     def edited(self, values: Mapping[str, Any]) -> "Setup":
         """`with_values` for a running instrument, where one change may call for another.
 
-        Another source or radio does not inherit the order to transmit, nor ideal sync.
+        Another source or radio does not inherit the order to transmit, nor ideal sync. A
+        transmitter starts at a low gain.
         """
         implied: dict[str, Any] = {}
         new = {name: find_key(name).convert(value) for name, value in values.items()}
@@ -86,7 +88,11 @@ class Setup(ChainSettings):
             implied["pluto.transmit"] = False
         if new.get("source.kind", "simulated") != "simulated":
             implied["receiver.ideal_sync"] = False
-        return self.with_values(implied | new)
+        edited = self.with_values(implied | new)
+        if edited.pluto.transmit and (not self.pluto.transmit or "pluto.transmit" in implied):
+            gain_db = min(edited.pluto.tx_gain_db, HIGHEST_FIRST_GAIN_DB)
+            return edited.with_values({"pluto.tx_gain_db": gain_db})
+        return edited
 
     def disarmed(self) -> "Setup":
         """The same setup, except that it does not transmit."""

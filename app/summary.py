@@ -1,7 +1,7 @@
 """From a receiver's counts to a result."""
 
 from app.monitor.limits import judged
-from app.monitor.monitor import Tally
+from app.monitor.monitor import Monitor
 from app.result import Result
 from app.setup import Setup
 from dsp.measure.counts import Counts
@@ -39,7 +39,7 @@ def summarise(
     source: Source,
     receiver: Receiver,
     counts: Counts,
-    tally: Tally,
+    monitor: Monitor,
     realtime_factor: float | None,
 ) -> Result:
     share, reason = _lock_verdict(counts, receiver)
@@ -47,7 +47,7 @@ def summarise(
         reason = "Signal: the radio is set to transmit only"
     elif reason and (problem := source.status.problem):
         reason = f"Signal: {problem.rstrip('.')}"
-    esn0_db = source.esn0_db
+    esn0_db, tally = source.esn0_db, monitor.total
     framed, symbol_rate = receiver.framed, setup.waveform.symbol_rate
     details = receiver.details()
     packeted, coded = details.carries_packets, setup.applies("coding.iterations")
@@ -103,4 +103,4 @@ def summarise(
         errored_seconds=tally.errored_seconds,
         severely_errored_seconds=tally.severely_errored_seconds,
     )
-    return judged(result, setup.limits.rules)
+    return judged(result, setup.limits.rules, monitor.locked and not source.status.problem)

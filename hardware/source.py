@@ -18,6 +18,15 @@ class DeviceError(SourceError):
     """The fault lies with a device or its driver, and not with the setup."""
 
 
+class StillTransmittingError(DeviceError):
+    def __init__(self, uri: str) -> None:
+        super().__init__(
+            f"The radio at {uri} could not be reached to switch its transmitter off. If it still "
+            "has power, unplug it."
+        )
+        self.uri = uri
+
+
 class EventKind(StrEnum):
     STARTED = "started"
     STOPPED = "stopped"
@@ -45,6 +54,8 @@ class Block:
 class SourceStatus:
     problem: str | None = None  #: Why no samples come. The source is trying to mend it.
     ever_connected: bool = True
+    settled: bool = True  #: False while a device has yet to take the last settings.
+    connected: tuple[str, ...] = ()  #: The addresses of the devices that have them.
     warning: str | None = None
     transmitting: bool = False
     bursts: bool = False
@@ -99,7 +110,7 @@ class Source(ABC):
         """Stop transmitting and capturing until the next `read`."""
 
     def close(self) -> None:  # noqa: B027
-        """Let go of whatever it holds. A `DeviceError` means that it may still be transmitting."""
+        """Let go of whatever it holds. It may raise `StillTransmittingError`."""
 
     def take_events(self) -> list[tuple[EventKind, str]]:
         """What has happened since the last call."""

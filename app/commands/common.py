@@ -1,6 +1,7 @@
 """What the commands share: the options that build a setup, exit statuses and progress."""
 
 import argparse
+import io
 import math
 import signal
 import sys
@@ -136,7 +137,11 @@ def require_packets(setup: Setup, option: str) -> None:
 
 
 def warn(message: str) -> None:
-    print(f"modemscope: {message}", file=sys.stderr)
+    """Standard error may be on the disk that is full, which is no reason to stop measuring."""
+    try:
+        print(f"modemscope: {message}", file=sys.stderr, flush=True)
+    except OSError:
+        sys.stderr = io.StringIO()
 
 
 @contextmanager

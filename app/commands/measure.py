@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -122,10 +123,13 @@ def _measure_under_remote_control(
 
 
 def _report(result: Result, as_json: bool) -> None:
-    if as_json:
-        print(json.dumps(result.as_dict(), allow_nan=False))
-    else:
-        _print_table(result)
+    try:
+        if as_json:
+            print(json.dumps(result.as_dict(), allow_nan=False), flush=True)
+        else:
+            _print_table(result)
+    except BrokenPipeError:  # Nobody is reading, but the exit status must still be the verdict's.
+        sys.stdout = None
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -156,7 +160,7 @@ def _run(arguments: argparse.Namespace) -> int:
         common.warn(f"never locked. {result.reason}.{common.silent_radio_hint(setup)}")
         return common.Status.FAILED
     if result.verdict == "fail":
-        common.warn(f"FAIL: {'; '.join(result.failed_limits) or result.reason}.")
+        common.warn(f"FAIL: {'; '.join(result.failed_limits)}.")
         return common.Status.FAILED
     return common.Status.DONE
 

@@ -72,11 +72,12 @@ def parse_limits(rules: str) -> tuple[Limit, ...]:
     return tuple(_parse_limit(rule.strip()) for rule in re.split(r"[;\n]", rules) if rule.strip())
 
 
-def judged(result: Result, rules: str) -> Result:
-    """The result with its verdict. Without lock it fails, since zero errors would mean nothing."""
+def judged(result: Result, rules: str, locked_now: bool) -> Result:
+    """The result with its verdict. Without lock it fails: its counts say nothing of the present."""
     limits = parse_limits(rules)
     if not limits:
         return result
     failed = tuple(str(limit) for limit in limits if not limit.holds(result))
-    verdict = "pass" if result.locked and not failed else "fail"
+    failed += () if result.locked and locked_now else ("locked",)
+    verdict = "fail" if failed else "pass"
     return dataclasses.replace(result, verdict=verdict, failed_limits=failed)

@@ -70,7 +70,9 @@ class Monitor:
         self._unlogged: deque[Event] = deque(maxlen=_MOST_EVENTS_IN_A_ROW)
         self._elapsed_s = 0.0
         self._verdict: str | None = None
-        self._locked = self._ever_locked = False
+        #: Whether it is locked now. Acquiring anew after a gap does not count against that.
+        self.locked = False
+        self._ever_locked = False
         self._start_s, self._due_s = 0.0, 1.0
         self._at_start = self._seen = Counts()
 
@@ -116,15 +118,15 @@ class Monitor:
     def _follow_lock(self, chain: "Chain") -> None:
         counts, seen = chain.counts, self._seen
         self._seen = counts
-        if counts.lock_losses > seen.lock_losses and self._locked:
+        if counts.lock_losses > seen.lock_losses and self.locked:
             self._set_locked(False, first_failure(chain.lights()) or "")
         if counts.locked_symbols > seen.locked_symbols:
             self._ever_locked = True
-            if not self._locked and not first_failure(chain.lights()):
+            if not self.locked and not first_failure(chain.lights()):
                 self._set_locked(True)
 
     def _set_locked(self, locked: bool, reason: str = "") -> None:
-        self._locked = locked
+        self.locked = locked
         self.note(EventKind.LOCKED if locked else EventKind.LOCK_LOST, reason)
 
     def end_second(self, chain: "Chain") -> None:
@@ -136,8 +138,10 @@ class Monitor:
         self._follow_lock(chain)
         counts, tally = self._seen - self._at_start, self._second
         failure = first_failure(chain.lights())
+        if chain.source.receives and not tally.samples and duration_s > 0.9:
+            failure = failure or "Signal: no samples"
         absent = bool(failure) and not counts.locked_symbols
-        if absent and self._locked:  # A burst without a signal loses no lock: it never has one.
+        if absent and self.locked:  # A burst without a signal loses no lock: it never has one.
             self._set_locked(False, failure or "")
         errored, severe = self._grade(counts, absent)
         self.total.seconds += self._ever_locked
@@ -166,7 +170,7 @@ class Monitor:
                     "time": datetime.now().astimezone().isoformat(timespec="milliseconds"),
                     "elapsed_s": round(self._elapsed_s, 3),
                     "duration_s": round(duration_s, 3),
-                    "locked": self._locked and not counts.lock_losses,
+                    "locked": self.locked and not counts.lock_losses,
                     **{name: getattr(counts, name) for name in names},
                     **readings,
                     "sco_ppm": None if clock is None else (clock - 1) * 1e6,

@@ -17,6 +17,8 @@ DC_STATE = np.dtype(
         # A straight line through the last segments' means, for an offset that is drifting.
         ("line", "c16"),
         ("slope", "c16"),
+        ("lag", "c16"),
+        ("drifting", "f8"),  # Segments for which the line is still to be used.
         ("line_count", "f8"),
     ],
     align=True,
@@ -34,11 +36,17 @@ def _fit_line(state: Any, mean: complex, variance: float) -> bool:
     miss = mean - state.line - state.slope
     if state.line_count > 3 and energy(miss) > 3 * _CHANGED * variance:
         state.line_count, state.slope, miss = 0.0, 0, mean - state.line
+    # A curve leaves the line behind, which shows as misses that keep to one side.
+    state.lag += (miss * (state.line_count > 3) - state.lag) / 8
+    longest = state.line_count * 0.8 if energy(state.lag) > 5 * variance / 15 else _LINE_SEGMENTS
     moved = np.sqrt(variance / (energy(state.slope) + 1e-300))  # Segments to move one deviation.
-    n = state.line_count = min(state.line_count + 1, max(30 * moved, 8.0), _LINE_SEGMENTS)
+    n = state.line_count = min(state.line_count + 1, max(min(8 * moved, longest), 12.0))
     state.line += state.slope + miss * (2 * (2 * n - 1) / (n * (n + 1)))
     state.slope += miss * (6 / (n * (n + 1))) * (n > 1)
-    return n > 3 and energy(state.slope) * n * (n * n - 1) / 12 > 0.5 * _CHANGED * variance
+    clear = n > 3 and energy(state.slope) * n * (n * n - 1) / 12 > 0.5 * _CHANGED * variance
+    clear = clear and energy(state.line) > 2 * variance  # A small offset may drift unfollowed.
+    state.drifting = _LINE_SEGMENTS if clear else max(state.drifting - 1, 0.0)
+    return bool(state.drifting)
 
 
 @Kernel

@@ -30,7 +30,7 @@ class Plan:
     @property
     def buffer_samples(self) -> int:
         if self.capture == "bursts":
-            return _BURST_SAMPLES
+            return min(_BURST_SAMPLES, self.sample_rate // 8 * 2)  # Well within the timeout.
         return self.sample_rate // _BUFFERS_PER_SECOND // 2 * 2  # Buffers are 8-byte aligned.
 
 

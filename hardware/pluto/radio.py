@@ -15,7 +15,7 @@ _TIMEOUT_MS = 2000
 _LEAST_TX_GAIN_DB = -89.75
 _REFERENCE_HZ = 40e6
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
-_STREAM_KERNEL_BUFFERS = 8
+STREAM_KERNEL_BUFFERS, _DEFAULT_KERNEL_BUFFERS = 8, 4
 #: What a radio answers, as against a connection that has failed.
 _REFUSALS = (errno.EINVAL, errno.ERANGE, errno.ENOENT, errno.ENOSYS, errno.EACCES)
 Range = tuple[float, float]
@@ -28,7 +28,8 @@ class Radio:
     reading from then on is wrong without a sign.
     """
 
-    def __init__(self, uri: str) -> None:
+    def __init__(self, uri: str, own_reference: str | None = None) -> None:
+        """`own_reference` is that of an earlier connection, which may have left it changed."""
         iio, adi = library.load()
         # pyadi-iio would hide the cause of a failure to connect.
         context = iio.Context(uri)
@@ -38,9 +39,9 @@ class Radio:
             raise OSError(errno.ENODEV, f"it answers, but is no Pluto: it has no {missing[0]}")
         self._sdr = adi.Pluto(context)
         self._rate: int | None = None
-        self._own_reference: str | None = None
+        self.own_reference = own_reference
         self._sending: tuple[str, int] | None = None
-        self._watches_overflow = True
+        self.watches_overflow = True
         self.limits: dict[str, Range] = {}
 
     def close(self) -> None:
@@ -76,6 +77,19 @@ class Radio:
                 raise
             raise SourceError(f"The Pluto refuses {key} = {value:.10g}. Try another.") from None
 
+    def check_free(self) -> None:
+        """Raises EBUSY if another program has a buffer open, before that is disturbed."""
+        for device in (self._sdr._rxadc, self._sdr._txdac):
+            try:
+                device.set_kernel_buffers_count(_DEFAULT_KERNEL_BUFFERS)
+            except OSError as error:
+                if error.errno not in _REFUSALS:
+                    raise
+
+    def forget(self) -> None:
+        """Make the next `apply` write everything again."""
+        self._rate = self._sending = None
+
     def silence(self) -> None:
         """Leave nothing on the air. Without its buffer the DAC goes back to the DDS tones."""
         sdr = self._sdr
@@ -94,7 +108,7 @@ class Radio:
         sdr.rx_destroy_buffer()  # What it holds was taken with the old settings.
         if not plan.output or self._sending != (plan.output, plan.carrier_hz):
             self.silence()
-        self._set_reference(plan.reference_ppm)
+        self.set_reference(plan.reference_ppm)
         if self._rate != plan.sample_rate:
             # Its reported floor is that of the FIR that is loaded now, which this replaces.
             self._set("pluto.sample_rate", plan.sample_rate, None, "sample_rate")
@@ -105,15 +119,16 @@ class Radio:
         if plan.output:
             self._send(plan)
 
-    def _set_reference(self, ppm: float | None) -> None:
+    def set_reference(self, ppm: float | None) -> None:
+        """None puts the radio's own calibration back."""
         attribute = self._sdr._ctrl.attrs.get("xo_correction")
         if ppm is None:
-            if attribute and self._own_reference:
-                attribute.value, self._own_reference = self._own_reference, None
+            if attribute and self.own_reference:
+                attribute.value, self.own_reference = self.own_reference, None
             return
         if attribute is None:
             raise SourceError("This Pluto has no reference correction. Unset pluto.reference_ppm.")
-        self._own_reference = self._own_reference or attribute.value
+        self.own_reference = self.own_reference or attribute.value
         try:
             attribute.value = str(round(_REFERENCE_HZ * (1 + ppm * 1e-6)))
         except OSError as error:
@@ -144,7 +159,7 @@ class Radio:
             tracking.value = "0" if plan.output and _is_real_valued(plan.waveform) else "1"
         sdr.rx_buffer_size = plan.buffer_samples
         sdr._rxadc.set_kernel_buffers_count(
-            1 if plan.capture == "bursts" else _STREAM_KERNEL_BUFFERS
+            1 if plan.capture == "bursts" else STREAM_KERNEL_BUFFERS
         )
 
     def set_rx_gain(self, gain_db: float) -> None:
@@ -187,6 +202,11 @@ class Radio:
     def receiving(self) -> bool:
         return self._sdr._rxbuf is not None
 
+    def start_receiving(self) -> None:
+        """Open a buffer, and clear the overflow that having none open has raised."""
+        self._sdr._rx_init_channels()
+        self.overflowed()
+
     def receive(self) -> Samples:
         """The next buffer, with full scale at 1. It may be short, with no error."""
         return (self._sdr.rx() / ADC_FULL_SCALE).astype(np.complex64)
@@ -196,7 +216,7 @@ class Radio:
 
     def overflowed(self) -> bool:
         """Whether samples were dropped since the last call. Nothing else tells of it."""
-        if not self._watches_overflow:
+        if not self.watches_overflow:
             return False
         device = self._sdr._rxadc
         try:
@@ -204,7 +224,7 @@ class Radio:
         except OSError as error:
             if error.errno not in _REFUSALS:
                 raise
-            self._watches_overflow = dropped = False
+            self.watches_overflow = dropped = False
         if dropped:
             device.reg_write(_STATUS_REGISTER, _OVERFLOW)
         return dropped

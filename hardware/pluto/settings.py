@@ -34,7 +34,7 @@ class PlutoSettings(Section):
         unit="dB", limits=(-89.75, 0), when=_TRANSMITTING,
     )  # fmt: skip
     gain_mode: Literal["auto", "manual", "slow_attack", "fast_attack", "hybrid"] = parameter(
-        "auto", "Gain mode", "auto finds a manual gain and holds it, lowering it only if the ADC "
+        "auto", "Gain mode", "auto finds a manual gain and holds it, lowering it while the ADC "
         "clips. The last three are the chip's own loops, which disturb dense QAM.",
         when=_RECEIVING, titles={"slow_attack": "Slow attack", "fast_attack": "Fast attack"},
     )  # fmt: skip

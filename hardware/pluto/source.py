@@ -11,7 +11,14 @@ from hardware.pluto.inbox import Inbox
 from hardware.pluto.plan import MOST_BUFFER_SAMPLES, Plan, to_dac_counts
 from hardware.pluto.worker import RadioWorker
 from hardware.settings import ChainSettings
-from hardware.source import Block, DeviceError, EventKind, Source, SourceError, SourceStatus
+from hardware.source import (
+    Block,
+    EventKind,
+    Source,
+    SourceError,
+    SourceStatus,
+    StillTransmittingError,
+)
 
 _MOST_STREAM_RATE = 4e6
 _RATES = (521e3, 61.44e6)
@@ -20,6 +27,7 @@ _INBOX_S = 2.0
 _INBOX_BURSTS = 2
 _READ_TIMEOUT_S = 0.03
 _STALL_S = 1.5
+_USELESS_S = 10.0
 _PAUSE_TIMEOUT_S = 1.0
 _BARE_CABLE_GAIN_DB = -10
 
@@ -156,12 +164,8 @@ class PlutoSource(Source):
     def close(self) -> None:
         for worker in reversed(self._workers):
             worker.close()
-        for worker in self._workers:
-            if worker.state.transmitting:
-                raise DeviceError(
-                    f"The Pluto at {worker.uri} could not be reached to switch its transmitter "
-                    "off. If it still has power, unplug it."
-                )
+        if uris := [worker.uri for worker in self._workers if worker.state.transmitting]:
+            raise StillTransmittingError(uris[0])
 
     @property
     def lag_s(self) -> float:
@@ -176,11 +180,17 @@ class PlutoSource(Source):
         # The receiver's values win, and it has none for the transmitter's gain.
         read_back = states[-1].read_back | states[0].read_back
         problem = next(filter(None, (state.problem for state in states)), None)
-        if not problem and self._running and time.monotonic() - self._heard_at_s > _STALL_S:
-            problem = f"The Pluto at {self._workers[0].uri} has stopped sending samples."
+        uri = self._workers[0].uri
+        if not problem and self._running and self._workers[0].silent_for_s > _STALL_S:
+            problem = f"The Pluto at {uri} has stopped sending samples."
+        elif not problem and self._running and time.monotonic() - self._heard_at_s > _USELESS_S:
+            problem = f"The Pluto at {uri} keeps dropping samples. Lower the sample rate."
+        following = [state.plan for state in states] == self._plans
         return SourceStatus(
             problem=problem,
             ever_connected=all(state.ever_connected for state in states),
+            settled=following or bool(problem) or not self._running,
+            connected=tuple(worker.uri for worker in self._workers if worker.state.plan),
             warning=states[0].warning or self._settings_warning(read_back),
             transmitting=any(state.transmitting for state in states),
             bursts=self._bursts and self.receives,

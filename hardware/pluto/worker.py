@@ -65,6 +65,8 @@ class RadioWorker:
         self._capture: Capture | None = None
         self._held_gain: tuple[Plan, float] | None = None
         self._silent = False
+        self._proven: Plan | None = None
+        self._own_reference: str | None = None
         self._read_back_due_s = 0.0
         self._retry_s = FIRST_RETRY_S
 
@@ -116,7 +118,10 @@ class RadioWorker:
                     self.uri, error, self._radio is not None and self.state.ever_connected
                 )
             except SourceError as error:
-                self.failure = type(error)(str(error))
+                if self.state.problem and plan == self._proven:  # It may still be starting.
+                    problem = str(error)
+                else:
+                    self.failure = type(error)(str(error))
             except Exception as error:  # pyadi-iio raises the bare class.
                 _log.debug("The radio failed: %r", str(error))
                 self.failure = DeviceError(f"The Pluto at {self.uri} failed: {error!r}.")
@@ -132,7 +137,9 @@ class RadioWorker:
             self._wait(None, None)
             return
         if self._radio is None:
-            self._radio = Radio(self.uri)
+            self._radio = Radio(self.uri, self._own_reference)
+            if not self.state.ever_connected:  # Later, the buffers may be our own old ones.
+                self._radio.check_free()
         if plan is None:
             self._idle(self._radio)
             return
@@ -149,14 +156,34 @@ class RadioWorker:
         self._retry_s = FIRST_RETRY_S
         if time.monotonic() >= self._read_back_due_s:  # Which also finds a transmitter gone.
             self._read_back_due_s = time.monotonic() + _READ_BACK_INTERVAL_S
-            warning = self._capture.warning if self._capture else None
-            self._update(read_back=self._radio.read_back(plan), warning=warning)
+            self._check(self._radio, plan)
+
+    def _check(self, radio: Radio, plan: Plan) -> None:
+        """Read the settings back, and restore them if another program has changed them."""
+        warning = self._capture.warning if self._capture else None
+        if plan.capture == "stream" and not radio.watches_overflow:
+            warning = (
+                warning or "This Pluto does not report overflows, so they look like lost lock."
+            )
+        before, now = self.state.read_back, radio.read_back(plan)
+        self._update(read_back=now, warning=warning)
+        if changed := [key for key in now if key != "pluto.rx_gain_db" and now[key] != before[key]]:
+            self._report(EventKind.ERROR, f"something else changed {', '.join(changed)}; restoring")
+            radio.forget()
+            self._update(plan=None)
+
+    @property
+    def silent_for_s(self) -> float:
+        """Since the last buffer, whether or not it was handed over; 0 if none is expected."""
+        capture = self._capture
+        return time.monotonic() - capture.heard_at_s if capture else 0.0
 
     def _idle(self, radio: Radio) -> None:
         radio.silence()
         radio.stop_receiving()
         if self.state.transmitting:
             self._report(EventKind.RADIO, "transmitter off")
+        radio.set_reference(None)
         self._silent, self._capture = True, None
         self._update(plan=None, transmitting=False, problem=None, warning=None)
 
@@ -174,6 +201,7 @@ class RadioWorker:
         if plan.capture:
             held = self._held_gain[1] if self._held_gain and self._held_gain[0] == plan else None
             self._capture = Capture(radio, plan, self._inbox, self._report, held)
+        self._proven = plan
         if before.problem and before.ever_connected:
             self._report(EventKind.RECONNECTED, self.uri)
         if sending != before.transmitting:
@@ -196,6 +224,7 @@ class RadioWorker:
     def _disconnect(self) -> None:
         radio, self._radio, self._capture = self._radio, None, None
         if radio:
+            self._own_reference = radio.own_reference
             radio.close()
 
     def _leave(self) -> None:
@@ -205,7 +234,7 @@ class RadioWorker:
                 break
             fresh = self._radio is None
             try:
-                self._radio = self._radio or Radio(self.uri)
+                self._radio = self._radio or Radio(self.uri, self._own_reference)
                 self._idle(self._radio)
             except Exception as error:
                 _log.debug("The radio could not be silenced: %r", str(error))

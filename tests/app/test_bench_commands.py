@@ -3,11 +3,13 @@
 import csv
 import json
 import signal
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from tests.signals import run_program, start_program, wait_for
+from tests.signals import ROOT, run_program, start_program, wait_for
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="about POSIX signals")
 
@@ -63,6 +65,14 @@ def test_a_signal_leaves_the_transmitter_off(radio, command, number):
     assert run.returncode in (0, 1), err
     assert "Traceback" not in err
     assert radio.chip.silent
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_measure_goes_on_when_standard_error_is_on_the_full_disk_too():
+    command = [sys.executable, ROOT / "main.py", "measure", "--json", "--log", "/dev/full"]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=full, timeout=200)
+    assert (done.returncode, json.loads(done.stdout)["locked"]) == (0, True)
 
 
 @posix

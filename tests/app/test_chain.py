@@ -60,8 +60,8 @@ def test_a_live_change_keeps_the_lock_and_starts_the_counts_again(kind, change):
         run(chain, 200_000)
         changed = setup.with_values(change)
         assert chain.can_follow(changed)
-        assert chain.configure(changed)
-        assert chain.result().symbols == 0
+        restarted = chain.configure(changed)
+        assert restarted == (chain.result().symbols == 0) == all(map(setup.applies, change))
         result = run(chain, 600_000)
         assert chain.receiver.counts.lock_losses == 0
     assert result.ber < 2e-5

@@ -103,11 +103,24 @@ def test_a_malformed_limit_is_refused(rules):
         make_setup(limits__rules=rules)
 
 
+def test_a_link_that_has_died_fails_however_long_it_was_good(tmp_path):
+    samples = np.concatenate([simulated(make_setup(), 200_000), np.zeros(80_000, "<c8")])
+    samples.tofile(tmp_path / "a.cf32")
+    result = measure(
+        make_setup(
+            source__kind="recording", input__path=tmp_path / "a.cf32", limits__rules="ber < 1"
+        )
+    )
+    assert (result.locked, result.verdict, result.failed_limits) == (True, "fail", ("locked",))
+
+
 def test_changing_a_limit_keeps_the_counts():
     with Chain(make_setup()) as chain:
         while not chain.counts.bits:
             chain.step()
-        chain.configure(chain.setup.with_values({"limits.rules": "bits > 0"}))
+        chain.configure(
+            chain.setup.with_values({"limits.rules": "bits > 0", "pluto.uri": "ip:unused"})
+        )
         assert chain.result().verdict == "pass"
 
 

@@ -169,6 +169,9 @@ def test_measure_can_be_driven_remotely_and_reset_silences_the_radio(radio):
                 wait_for(lambda: scope.query("*OPC?;FETC:LOCKED?") == "1;1")
                 scope.write("WAVEFORM:CARRIER_HZ 100M")
                 assert "this radio takes 325 MHz to 3.8 GHz" in scope.query("SYST:ERR?")
+                scope.query("PLUTO:TRANSMIT OFF;PLUTO:TX_GAIN_DB 0;*OPC?")
+                assert radio.chip.silent
+                assert scope.query("PLUTO:TRANSMIT ON;*OPC?;PLUTO:TX_GAIN_DB?") == "1;-30"
                 assert radio.chip.on_air
                 scope.query("*RST;*OPC?")
                 assert radio.chip.silent

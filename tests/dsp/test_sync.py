@@ -125,6 +125,14 @@ def test_blind_cfo_and_phase(modulation):
     assert find_carrier(noise(rng, 4096), grid) is None
 
 
+def test_a_dc_transient_far_above_the_signal_is_followed_as_it_decays():
+    clean = filtered("qpsk", 70_000, 20)[: 256 * 500]
+    left = (
+        DcRemover(256, 128).process(clean + 16j * np.exp(-np.arange(clean.size) / 22_000)) - clean
+    )
+    assert np.mean(np.abs(left.reshape(20, -1)) ** 2, axis=1).max() < 0.015
+
+
 def test_dc_is_removed_and_followed_but_a_clean_signal_is_untouched():
     clean = filtered("qpsk", 100_000, 20)[: 256 * 700]
     assert np.array_equal(DcRemover(256, 128).process(clean), clean)

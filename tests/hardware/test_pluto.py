@@ -16,7 +16,7 @@ from hardware.pluto import radio as radio_module
 from hardware.pluto.inbox import Inbox
 from hardware.source import DeviceError, EventKind, SourceError
 from tests.signals import make_setup, on_pluto, receive, wait_for
-from tests.standin.chip import LOOPBACK, RX, RX_LO, TONES, TX, TX_LO
+from tests.standin.chip import LOOPBACK, PHY, RX, RX_LO, TONES, TX, TX_LO
 
 
 def run_until(chain, condition):
@@ -160,6 +160,36 @@ def test_overflows_and_short_buffers_are_gaps_and_never_bit_errors(radio):
     assert (result.lock_losses, result.errored_seconds) == (0, 0)
 
 
+def test_an_overflow_just_after_the_buffer_is_opened_again_is_no_error_either(radio):
+    with Chain(on_pluto(radio, waveform__modulation="16qam")) as chain:
+        count_frames(chain)
+        radio.overflows_after_opening = 1
+        radio.overflow()
+        run_until(chain, lambda: chain.result().gaps)
+        result = count_frames(chain, 300)
+    assert (result.bit_errors, result.frames_lost, result.lock_losses) == (0, 0, 0)
+
+
+def test_a_radio_that_is_in_use_is_left_alone_and_one_that_is_meddled_with_is_restored(radio):
+    with Chain(on_pluto(radio)) as chain:
+        count_frames(chain)
+        with pytest.raises(DeviceError, match="Another program"):
+            measure(on_pluto(radio, pluto__mode="receive"))
+        assert radio.chip.on_air
+        radio.chip.values |= {(*TX, "hardwaregain"): "-89.75 dB", (*TX_LO, "powerdown"): "1"}
+        run_until(
+            chain, lambda: radio.chip.on_air and radio.chip.number(*TX, "hardwaregain") == -40
+        )
+        assert "something else changed pluto.tx_gain_db" in str(chain.monitor.events)
+
+
+def test_the_radios_own_calibration_is_put_back(radio):
+    radio.chip.values[PHY, "xo_correction"] = "39999900"
+    measure(on_pluto(radio, pluto__reference_ppm=20), symbols=10_000)
+    assert ((PHY, "xo_correction"), "40000800") in radio.chip.writes
+    assert radio.chip.values[PHY, "xo_correction"] == "39999900"
+
+
 def test_the_reader_does_not_wait_for_a_dsp_that_has_fallen_behind(radio, monkeypatch):
     monkeypatch.setattr("hardware.pluto.source._INBOX_S", 0.2)
     with Chain(on_pluto(radio)) as chain:
@@ -217,12 +247,15 @@ def test_warnings(radio, values, warning):
         run_until(chain, lambda: warning in (chain.source.status.warning or ""))
 
 
-def test_auto_gain_backs_off_when_the_signal_grows(radio):
+def test_auto_gain_backs_off_when_the_signal_grows_and_comes_back(radio, monkeypatch):
+    monkeypatch.setattr("hardware.pluto.capture.RECOVERY_S", 0.3)
     with Chain(on_pluto(radio)) as chain:
         count_frames(chain)
         gain_db = radio.chip.number(*RX, "hardwaregain")
         radio.chip.path_loss_db -= 25
         run_until(chain, lambda: radio.chip.number(*RX, "hardwaregain") < gain_db - 20)
+        radio.chip.path_loss_db += 60
+        run_until(chain, lambda: radio.chip.number(*RX, "hardwaregain") == gain_db)
 
 
 @pytest.mark.parametrize(("modulation", "tracking"), [("bpsk", "0"), ("qpsk", "1")])

@@ -189,7 +189,7 @@ class Capture:
         self.rate = chip.number(*RATE)
         self.opened = time.monotonic()
         self.first = self.next = round(self.opened % 100 * self.rate)
-        self.queue = deque()
+        self.queue, self.was_read = deque(), False
         chip.overflow_flag = True  # As it is raised whenever no buffer is open.
 
     def fill(self):

@@ -4,6 +4,7 @@ import errno
 import itertools
 import socket
 import threading
+import time
 from contextlib import suppress
 
 from tests.standin.chip import ADC, DAC, PHY, Capture, Chip
@@ -100,7 +101,8 @@ class _Connection:
     def set(self, device, what, count):
         if device in self.standin.owners:
             raise OSError(errno.EBUSY, "open")
-        self.chip.kernel_buffers = int(count)
+        if device == ADC:
+            self.chip.kernel_buffers = int(count)
         return b"0\n"
 
     def open(self, device, samples, mask, cyclic=None):
@@ -125,6 +127,11 @@ class _Connection:
 
     def readbuf(self, device, size):
         data = self.capture.read()
+        if self.standin.overflows_after_opening and not self.capture.was_read:
+            self.standin.overflows_after_opening -= 1
+            time.sleep(0.1)
+            self.capture.overflow(12_345)
+        self.capture.was_read = True
         if self.standin.short_buffers:
             self.standin.short_buffers -= 1
             return b"1000\n00000003\n%s0\n" % data[:1000]
@@ -139,7 +146,7 @@ class _Connection:
 class StandIn:
     def __init__(self, reference_ppm=0.0, port=0):
         self.chip, self.port = Chip(reference_ppm), port
-        self.short_buffers = 0
+        self.short_buffers = self.overflows_after_opening = 0
         self.answering = threading.Event()
         self._listener, self._clients, self._threads = None, [], []
         self.start()

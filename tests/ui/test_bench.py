@@ -101,6 +101,25 @@ def test_the_window_lives_through_a_stall_and_keeps_its_counters(bench, radio):
     assert not bench.window.banner.isVisible()
 
 
+def test_while_stopped_the_indicator_follows_a_radio_that_comes_back(bench, radio):
+    radio.kill()
+    bench.click("run")
+    bench.until(lambda s: s.state is RunState.STOPPED and tx_text(bench) == "● TX ON")
+    radio.start()
+    bench.until(lambda _: tx_text(bench) == "TX armed")
+    assert radio.chip.silent
+
+
+def test_the_warning_of_a_radio_left_on_stays_until_that_radio_is_reached(bench, radio, new_radio):
+    radio.kill()
+    bench.type("pluto.uri", new_radio().uri)
+    assert radio.uri in bench.until(lambda s: s.source_status.connected).hazard
+    radio.start()
+    bench.type("pluto.uri", radio.uri)
+    bench.until(lambda s: not s.hazard)
+    assert radio.chip.silent
+
+
 def test_only_the_scan_button_scans(open_window, radio, monkeypatch, qtbot):
     driver = open_window(source__kind="pluto", waveform__symbol_rate=2e5)
     driver.until(lambda s: s.error)

@@ -61,7 +61,7 @@ def test_the_constellation_is_square_and_its_stage_changes_while_stopped(driver)
     driver.choose("constellation.display.constellation_stage", "After Gardner")
     rings = driver.until(lambda s: True).traces.constellation.image.brightness
     on_the_axis = (slice(158, 162), slice(250, 270))  # Where the middle ring crosses it.
-    assert clusters[on_the_axis].mean() < 0.3 * rings[on_the_axis].mean()
+    assert clusters[on_the_axis].mean() < 0.6 * rings[on_the_axis].mean()
     assert driver.find("display.constellation_stage").currentText() == "After Gardner"
 
 

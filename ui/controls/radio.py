@@ -8,14 +8,12 @@ from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QLabel, QMenu, QPushButton, QVBoxLayout, QWidget
 
 from app.errors import describe
-from app.setup import KEYS
+from app.setup import HIGHEST_FIRST_GAIN_DB, KEYS
 from app.snapshot import Snapshot
 from hardware.pluto import library
 from ui.setup_model import SetupModel
 from ui.theme import digits_font
 from ui.widgets import set_style_property
-
-HIGHEST_FIRST_GAIN_DB = -30.0
 
 
 class TransmitButton(QPushButton):
@@ -37,10 +35,7 @@ class TransmitButton(QPushButton):
         self.hide()
 
     def _toggle(self) -> None:
-        pluto = self._model.setup.pluto
-        gain_db = min(pluto.tx_gain_db, HIGHEST_FIRST_GAIN_DB)
-        start = {"pluto.transmit": True, "pluto.tx_gain_db": gain_db}
-        self._model.change({"pluto.transmit": False} if pluto.transmit else start)
+        self._model.change({"pluto.transmit": not self._model.setup.pluto.transmit})
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         self._on_air = snapshot.source_status.transmitting

@@ -77,7 +77,7 @@ class VerdictPanel(Panel):
         if rules and (snapshot.error or snapshot.source_status.problem):
             why = "Not measuring"
         elif result and result.symbols and result.verdict == "fail":
-            why = f"Not met: {'; '.join(result.failed_limits)}" if result.locked else "Not locked"
+            why = f"Not met: {'; '.join(result.failed_limits)}"
         self.why.set_text(why)
         texts = readings(result) if result else {}
         for label, value in self.values.items():
