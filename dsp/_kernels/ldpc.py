@@ -1,6 +1,6 @@
 """LDPC decoding and encoding.
 
-A soft decoder's schedule is a list of checks, 32 side by side. Check c has the edges
+A soft decoder's schedule is a list of checks, 32 side by side, of two edges or more. Check c has the edges
 `bounds[c]` to `bounds[c + 1]`. Edge e reads 32 beliefs from `places[2 e]`, and writes them there
 and to `places[2 e + 1]`, which is how a circulant wraps round. LLRs are in units of 1/32.
 """
@@ -39,6 +39,25 @@ def _magnitude(value: Any) -> Any:
 
 
 @helper
+def _reply(value: Any, parity: Any, sizes: Any) -> Any:
+    least, to_others, difference = sizes
+    negative = (parity ^ value) >> 15
+    return (to_others ^ (difference & equal(_magnitude(value), least)) ^ negative) - negative
+
+
+@helper
+def _send(
+    beliefs: Shorts, messages: Shorts, first: int, places: Offsets, edge: int, new: Any
+) -> None:
+    """The change is added to a fresh reading, as a layer may meet one bit twice."""
+    place, slot = places[np.uint64(2 * edge)], first + WIDTH * edge
+    belief = load(beliefs, place) + (new - load(messages, slot))
+    store(messages, slot, new)
+    store(beliefs, place, belief)
+    store(beliefs, places[np.uint64(2 * edge + 1)], belief)
+
+
+@helper
 def _sweep(
     beliefs: Shorts,
     messages: Shorts,
@@ -56,32 +75,31 @@ def _sweep(
     """
     used, gap_used = load(masks, 0), load(masks, WIDTH)
     for check in range(bounds.size - 1):
-        first, last = np.uint64(bounds[check]), np.uint64(bounds[check + 1])
-        least, rest, parity = filled(_CERTAIN, 0), filled(_CERTAIN, 0), filled(0, 0)
-        for edge in range(first, last):
-            value = load(beliefs, places[edge + edge]) - load(messages, WIDTH * np.int64(edge))
-            if edge == np.uint64(gap):
-                value = (value & gap_used) | ((gap_used ^ -1) & _CERTAIN)
-            store(masks, WIDTH * (2 + np.int64(edge - first)), value)
-            size = minimum(_magnitude(value), _CERTAIN)
+        first, last = np.int64(bounds[check]), np.int64(bounds[check + 1])
+        own_messages, own_places = WIDTH * first, places[2 * first :]
+        # The first two edges need no combining, and only the very first can be the gap.
+        head = load(beliefs, own_places[0]) - load(messages, own_messages)
+        head_used = gap_used if first == gap else filled(-1, 0)
+        head = (head & head_used) | ((head_used ^ -1) & _CERTAIN)
+        second = load(beliefs, own_places[2]) - load(messages, own_messages + WIDTH)
+        store(masks, 3 * WIDTH, second)
+        parity = head ^ second
+        least = minimum(_magnitude(head), _magnitude(second))
+        rest = maximum(_magnitude(head), _magnitude(second))
+        for edge in range(2, last - first):
+            value = load(beliefs, own_places[np.uint64(2 * edge)])
+            value = value - load(messages, own_messages + WIDTH * edge)
+            store(masks, WIDTH * (2 + edge), value)
             parity = parity ^ value
-            rest = _combine(rest, maximum(least, size))
-            least = minimum(least, size)
+            rest = _combine(rest, maximum(least, _magnitude(value)))
+            least = minimum(least, _magnitude(value))
         to_others = minimum(_combine(rest, least), limit) & used
-        to_least = (minimum(rest, limit) & used) ^ to_others
-        for edge in range(first, last):
-            value = load(masks, WIDTH * (2 + np.int64(edge - first)))
-            size = to_others ^ (to_least & equal(_magnitude(value), least))
-            negative = (parity ^ value) >> 15
-            message = (size ^ negative) - negative
-            if edge == np.uint64(gap):
-                message = message & gap_used
-            # The change is added to a fresh reading, as a layer may meet one bit twice.
-            place, slot = places[edge + edge], WIDTH * np.int64(edge)
-            belief = load(beliefs, place) + (message - load(messages, slot))
-            store(messages, slot, message)
-            store(beliefs, place, belief)
-            store(beliefs, places[edge + edge + np.uint64(1)], belief)
+        sizes = (least, to_others, (minimum(rest, limit) & used) ^ to_others)
+        message = _reply(head, parity, sizes) & head_used
+        _send(beliefs, messages, own_messages, own_places, 0, message)
+        for edge in range(1, last - first):
+            message = _reply(load(masks, WIDTH * (2 + edge)), parity, sizes)
+            _send(beliefs, messages, own_messages, own_places, edge, message)
 
 
 @helper

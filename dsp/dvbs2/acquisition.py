@@ -95,10 +95,8 @@ def resolve_frequency(stream: SymbolStream, first: Header, code: int) -> Waiting
     header = dataclasses.replace(estimates[0], frequency=frequency)
     scores, noise = np.zeros(OFFSETS.size), NoiseEstimate()
     while (yield from stream.wait_for(header.end + SLOT)):
-        stream.drop_before(header.position)
         following = stream.header_at(header.end, header)
         if following.evidence < header_search.EXPECTED:
-            stream.take(1)
             return None
         if header.pls.modcod or header.pls.dummy:
             scores += stream.frame_at(header, following.pls, code, noise).frequency_scores(OFFSETS)

@@ -19,7 +19,8 @@ from dsp.receiver.status import CorrelatorTrace, Details, Light, Lock, light
 
 _FIRST_LOOK_BACK = 400_000  # Symbols before its first header that an acquisition goes back over,
 _LOOK_BACK = 140_000  # and a reacquisition.
-_JUMP_LOG_LIKELIHOOD = 12.0
+_JUMP_LOG_LIKELIHOOD = 18.0
+_TRIAL_CYCLES = (0, 0, 1, -1, 0, 2, -2, 0, 3, -3)
 _TRACE_SYMBOLS = 1024
 
 
@@ -53,8 +54,9 @@ class Dvbs2Demodulator(Demodulator):
 
     def _release(self) -> None:
         self.frequency = None
-        self.sees_signal = self._tracking = self._decoding = False
+        self.sees_signal = self._tracking = self._decoding = self._ever_decoded = False
         self.wants_history = True
+        self._failures, self._jump_scores = 0, np.zeros(OFFSETS.size)
         self._noise, self._tracker = NoiseEstimate(), PhaseTracker()
         self._shown: tuple[int, ReceivedFrame, Track | None, np.ndarray] | None = None
         self._about_header: tuple[Header, Samples] | None = None
@@ -97,6 +99,7 @@ class Dvbs2Demodulator(Demodulator):
         self.sees_signal = True
         header = yield from resolve_frequency(stream, first, self._code)
         if not header:
+            stream.take(1)
             return None
         self._tune_to(header)
         assert self.frequency is not None
@@ -108,7 +111,11 @@ class Dvbs2Demodulator(Demodulator):
             max(first.position - look_back, searched_from), self.frequency
         )
         stream.start = self._newest.end - len(stream)
-        return (yield from find_pair(stream, like=header))
+        first = yield from find_pair(stream, like=header)
+        # The first estimate came from symbols that were still mistimed and off centre.
+        if first and (better := (yield from resolve_frequency(stream, first, self._code))):
+            return dataclasses.replace(first, frequency=better.frequency)
+        return first
 
     def _tune_to(self, header: Header) -> None:
         self.frequency = -header.frequency if header.inverted else header.frequency
@@ -170,6 +177,9 @@ class Dvbs2Demodulator(Demodulator):
             self._decoding = self._decoder.decode(
                 pls.modcod, data.ravel(), noise_power, not following
             )
+            self._failures = 0 if self._decoding else self._failures + 1
+            if self._decoding:
+                self._jump_scores[:], self._ever_decoded = 0, True
         if not following and not (pls.modcod and self._decoding):
             return header
         counts.dummy_frames += pls.dummy
@@ -179,21 +189,32 @@ class Dvbs2Demodulator(Demodulator):
         sense = -1 if header.inverted else 1
         counts.carrier_cycles += sense * (header.frequency + track.frequency) * pls.length
         counts.carrier_symbols += pls.length
-        # A short frame's estimate is noisy, unless it shows a jump.
+        # A short frame's estimate is noisy, and a jump is believed only if the frame decodes.
         jumped = abs(track.frequency) > 0.3 / pls.length
-        gain = 1 if jumped and self._decoding and pls.modcod else 0.5 * pls.length / 33282 + 0.1
+        believed = self._decoding or pls.dummy
+        gain = float(believed) if jumped else 0.5 * pls.length / 33282 + 0.1
         header = dataclasses.replace(header, frequency=header.frequency + gain * track.frequency)
         self._tune_to(header)
         return header
 
     def _track(self, frame: ReceivedFrame) -> Track:
         """Pilots need no search while frames decode: they leave no doubt about the cycles."""
-        pls, offset, deviation = frame.pls, 0.0, 0.3 / frame.pls.length
-        if not (self._decoding and (pls.pilots or pls.dummy)):
-            offsets = OFFSETS[np.abs(OFFSETS) < 4 / pls.length] if self._decoding else OFFSETS
+        pls, offset, deviation = frame.pls, 0.0, 0.15 / frame.pls.length
+        if self._failures or not (pls.pilots or pls.dummy):
+            if self._failures:  # The CFO may have jumped. Weak evidence adds up over frames.
+                offsets = OFFSETS
+                scores = self._jump_scores = 0.8 * self._jump_scores + frame.frequency_scores(
+                    offsets
+                )
+            else:
+                offsets = OFFSETS[np.abs(OFFSETS) < 4 / pls.length]
+                scores = frame.frequency_scores(offsets)
             expected = np.minimum(0.5 * (offsets / deviation) ** 2, _JUMP_LOG_LIKELIHOOD)
-            offset = float(offsets[np.argmax(frame.frequency_scores(offsets) - expected)])
-            deviation = 0.1 / (pls.length * (1 if pls.pilots else math.sqrt(frame.harmonic.order)))
+            offset = float(offsets[np.argmax(scores - expected)])
+            if frame.harmonic.order > 4 and not (pls.pilots or self._ever_decoded):
+                # Near its threshold, APSK hardly shows the count of cycles. The decoder can tell.
+                offset += _TRIAL_CYCLES[self._failures % len(_TRIAL_CYCLES)] / pls.length
+            deviation = 0.1 / (pls.length * (1 if pls.pilots else frame.harmonic.order))
         return self._tracker.track(frame, offset, deviation, choose=not self._decoding)
 
     def _account_for(self, header: Header) -> None:

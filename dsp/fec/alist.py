@@ -73,4 +73,6 @@ def parse_alist(text: str) -> MatrixCode:
         lines.take("the end of the file")
         raise lines.fault("there is more after the last row")
     checks = rows if sizes[0] > sizes[1] else columns
+    if lonely := [number for number, entries in checks if len(entries) == 1]:
+        raise UsageError(f"line {lonely[0]}: a check of one bit only fixes that bit at 0")
     return MatrixCode([sorted(entries) for _, entries in checks if entries], max(sizes))

@@ -43,6 +43,8 @@ class MatrixCode(LdpcCode):
     """
 
     def __init__(self, rows: Sequence[Sequence[int]], length: int) -> None:
+        if min(map(len, rows)) < 2 or max(map(max, rows)) >= length or min(map(min, rows)) < 0:
+            raise ValueError(f"each check needs two or more of the columns 0 to {length - 1}")
         self.length = length
         bounds = np.cumsum([0, *map(len, rows)]).astype(np.int32)
         self._checks = bounds, np.concatenate(rows).astype(np.int32)
