@@ -33,3 +33,9 @@ class DisplaySettings(Section):
         4000, "Gardner span", "Symbols after the last disturbance that the Gardner panel shows.",
         unit="sym", limits=(50, MOST_SYMBOLS),
     )  # fmt: skip
+    reference_mask: Literal[
+        "channel", "critical", "typical", "vsat-p2", "transponder", "differential"
+    ] = parameter(
+        "channel", "Mask shown", "The mask under the phase noise. channel is channel.phase_noise.",
+        titles={"channel": "Channel's mask", "vsat-p2": "VSAT P2"},
+    )  # fmt: skip

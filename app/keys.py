@@ -9,8 +9,8 @@ from pathlib import PurePath
 from typing import Any, Literal, get_args, get_origin
 
 from app.errors import SetupError
-from app.quantities import format_quantity, parse_number
 from dsp.parameters import Declaration, Section
+from dsp.quantities import format_quantity, parse_number
 
 _TRUTH_WORDS = {
     **dict.fromkeys(("true", "on", "yes", "1"), True),

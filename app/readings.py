@@ -1,8 +1,8 @@
 """A result in words and units, the same for the terminal and for the window."""
 
-from app.quantities import split_prefix
 from app.result import Result
 from dsp.dvbs2.modcods import MODCODS
+from dsp.quantities import split_prefix
 
 ABSENT = "–"
 
@@ -77,6 +77,8 @@ def readings(result: Result) -> dict[str, str]:
         "CFO": frequency_text(result.cfo_hz),
         "SCO": number_text(result.sco_ppm, "+.2f", "ppm"),
         "Lock losses": count_text(result.lock_losses),
+        "Cycle slips": count_text(result.cycle_slips),
+        "Jitter": number_text(result.jitter_deg, "#.3g", "°"),
         "Gaps": count_text(result.gaps),
         "Overflows": count_text(result.overflows),
         "Reconnects": count_text(result.reconnects),

@@ -47,6 +47,8 @@ class Result:
     pilots: bool | None
     spectrum_inverted: bool | None
     margin_db: float | None
+    cycle_slips: int
+    jitter_deg: float | None
     level_dbfs: float | None
     overflows: int
     reconnects: int

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from app.chain import Chain
+from app.phase_scope import PhaseScope
 from app.snapshot import ConstellationTrace, ConvergenceTrace, Traces, TrendTrace
 from dsp.arrays import Doubles
 from dsp.measure.density import DensityImage, Phosphor
@@ -27,6 +28,7 @@ class Scopes:
         self._constellation = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, 1.6)
         self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, 1.8, headroom=4)
         self._spectrum = self._new_spectrum()
+        self._phase = PhaseScope(chain)
         self.clear()
 
     def _new_spectrum(self) -> SpectrumAnalyser:
@@ -36,6 +38,7 @@ class Scopes:
     def clear(self) -> None:
         """Forget all that has accumulated, as the chain has its counts."""
         self._spectrum.reset_max_hold()
+        self._phase.clear()
         self._trend: deque[tuple[float, float, float, float]] = deque(maxlen=_TREND_POINTS)
         self._trend_start_s = self._trend_mark_s = self._chain.clock_s
         self._trend_counts = self._chain.receiver.counts.copy()
@@ -58,10 +61,12 @@ class Scopes:
         if new.max_hold and not old.max_hold:
             self._spectrum.reset_max_hold()
         self._spectrum.averages = new.spectrum_averages
+        self._phase.configure()
 
     def process(self, block: Block) -> None:
         if block.samples.size:
             self._spectrum.process(block.samples)
+            self._phase.process(block)
         seconds, counts = self._chain.clock_s, self._chain.receiver.counts
         if seconds - self._trend_mark_s >= _TREND_INTERVAL_S:
             interval = counts - self._trend_counts
@@ -90,6 +95,12 @@ class Scopes:
             iterations=self._iterations(),
             history=self._chain.monitor.history or "The first point comes after a second.",
             trend=TrendTrace(*np.array(self._trend).T) if self._trend else _WAITING,
+            phase=self._phase.against_time(probes),
+            phase_noise=self._phase.spectrum(probes),
+            phase_distribution=self._phase.distribution(probes),
+            taps=probes.taps,
+            response=probes.response,
+            carriers=probes.carriers,
         )
 
     def _iterations(self) -> Doubles | str:
@@ -103,7 +114,7 @@ class Scopes:
         if stage not in probes.symbols:
             stage, remark = "gardner", "No lock: after Gardner"
         if stage not in probes.symbols:
-            return _WAITING
+            return "Waiting for a frame." if self._chain.samples else _WAITING
         self._constellation.add_points(probes.symbols[stage])
         points = self._chain.receiver.constellation.points
         return ConstellationTrace(
@@ -111,8 +122,8 @@ class Scopes:
         )
 
     def _draw_eye(self, probes: Probes, keep: float) -> DensityImage | str:
-        if probes.eye is None:
-            return _WAITING
+        if isinstance(probes.eye, str):
+            return probes.eye
         windows = probes.eye.real if self._display.eye_component == "i" else probes.eye.imag
         self._eye.add_eye_traces(windows, self._chain.setup.waveform.rolloff)
         return self._eye.expose(keep)

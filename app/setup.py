@@ -12,6 +12,7 @@ from app.monitor.limits import LimitSettings, parse_limits
 from dsp.dvbs2.modcods import MODCODS
 from dsp.links import LINKS
 from dsp.links.base import Link
+from dsp.phase_noise.masks import MASKS, Mask
 from dsp.receiver.settings import LinkSettings
 from hardware import SOURCES
 from hardware.settings import ChainSettings
@@ -40,6 +41,9 @@ class Setup(ChainSettings):
     @property
     def link(self) -> Link:
         return LINKS[self.waveform.kind]
+
+    def reference_mask(self) -> Mask | None:
+        return MASKS.get(self.display.reference_mask) or self.channel.mask()
 
     def for_link(self) -> LinkSettings:
         """What the link reads, with defaults in place of the keys that it does not offer."""
@@ -108,6 +112,8 @@ class Setup(ChainSettings):
             return False
         owners = [kind for kind, source in SOURCES.items() if key.table in source.tables]
         if owners and self.source.kind not in owners:
+            return False
+        if any(self[other] == value for other, value in key.declaration.unless.items()):
             return False
         return all(self[other] in values for other, values in key.declaration.when.items())
 

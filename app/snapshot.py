@@ -14,7 +14,9 @@ from app.setup import Setup
 from dsp.arrays import Doubles, Samples
 from dsp.measure.density import DensityImage
 from dsp.measure.spectrum import SpectrumTrace
-from dsp.receiver.status import CorrelatorTrace, Light
+from dsp.phase_noise.analyser import PhaseDistribution, PhaseSpectrum
+from dsp.phase_noise.masks import Mask
+from dsp.receiver.status import CarrierTrace, CorrelatorTrace, Light, ResponseTrace, TapsTrace
 from hardware.source import SourceStatus
 
 
@@ -55,6 +57,22 @@ class TrendTrace:
 
 
 @dataclass(frozen=True)
+class PhaseTrace:
+    """The carrier's phase without its CFO, up to time 0."""
+
+    seconds: Doubles
+    tracked_deg: Doubles
+    true_deg: Doubles | None
+
+
+@dataclass(frozen=True)
+class PhaseNoiseTrace:
+    spectrum: PhaseSpectrum
+    mask: Mask | None
+    received: bool  #: Measured from a tone, and not taken from the channel's generator.
+
+
+@dataclass(frozen=True)
 class Traces:
     constellation: ConstellationTrace | str
     eye: DensityImage | str
@@ -64,6 +82,12 @@ class Traces:
     trend: TrendTrace | str
     iterations: Doubles | str  #: How many codewords took 0, 1, 2, ... iterations.
     history: HistoryTrace | str
+    phase: PhaseTrace | str
+    phase_noise: PhaseNoiseTrace | str
+    phase_distribution: PhaseDistribution | str
+    taps: TapsTrace | str
+    response: ResponseTrace | str
+    carriers: CarrierTrace | str
 
     @classmethod
     def absent(cls, reason: str) -> "Traces":

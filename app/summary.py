@@ -31,6 +31,8 @@ def _lock_verdict(counts: Counts, receiver: Receiver) -> tuple[float, str | None
 
 def _after_ldpc(counts: Counts) -> float | None:
     """Where LDPC is the only code, that is the BER itself."""
+    if counts.frame_errors and not counts.bits:  # The frames that failed have no reference.
+        return None
     return counts.ldpc_bit_errors / counts.ldpc_bits if counts.ldpc_bits else counts.ber
 
 
@@ -79,8 +81,8 @@ def summarise(
         mer_reference=counts.mer_reference,
         evm_rms_percent=None if mer_db is None else 100 * 10 ** (-mer_db / 20),
         evm_normaliser=None if mer_db is None else "rms",
-        cfo_hz=cfo * symbol_rate if cfo is not None and counts.locked_symbols else None,
-        sco_ppm=(clock - 1) * 1e6 if clock and counts.locked_symbols else None,
+        cfo_hz=float(cfo * symbol_rate) if cfo is not None and counts.locked_symbols else None,
+        sco_ppm=float(clock - 1) * 1e6 if clock and counts.locked_symbols else None,
         locked_share=share,
         lock_losses=counts.lock_losses,
         gaps=tally.gaps,
@@ -96,6 +98,8 @@ def summarise(
         margin_db=None
         if mer_db is None or details.threshold_db is None
         else mer_db - details.threshold_db,
+        cycle_slips=counts.cycle_slips,
+        jitter_deg=details.jitter_deg,
         level_dbfs=tally.level_dbfs,
         overflows=tally.events[EventKind.OVERFLOW],
         reconnects=tally.events[EventKind.RECONNECTED],

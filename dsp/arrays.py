@@ -71,6 +71,12 @@ class Backlog:
         self.start += taken.size
         return taken
 
+    def padded(self, start: int, count: int) -> Samples:
+        """So many values from this index on, with zeros for any that it does not hold."""
+        held = self.values[max(start - self.start, 0) : max(start + count - self.start, 0)]
+        before = min(max(self.start - start, 0), count)
+        return held if held.size == count else np.pad(held, (before, count - before - held.size))
+
     def keep_newest(self, values: Samples, count: int) -> None:
         """Append, and drop all but the last `count`."""
         end = self.end + values.size

@@ -25,6 +25,10 @@ class Declaration:
     slider: tuple[float, float] | None = None
     #: The parameter applies only while each of these keys has one of these values.
     when: Mapping[str, tuple[object, ...]] = field(default_factory=dict)
+    #: Nor does it apply while any of these keys has this value.
+    unless: Mapping[str, object] = field(default_factory=dict)
+    #: For text that is a table, with semicolons between rows and spaces between cells: the titles.
+    columns: tuple[str, ...] = ()
     #: Whether a change takes effect in a running chain, which is otherwise started again.
     live: bool = True
     #: Whether `inf` is allowed as well as the range.

@@ -99,6 +99,21 @@ class Resampler:
         self._history, self._first = np.concatenate(kept), first
         return out
 
+    @property
+    def reach(self) -> int:
+        """More samples than an output needs on either side of its time."""
+        return self._taps - self._lead + 1
+
+    def at(self, samples: Samples, start: float, step: float, count: int) -> Samples:
+        """Outputs at the times start + m * step of these samples alone, apart from the stream."""
+        if start < self._lead or start + (count - 1) * step + self.reach > len(samples) + 1:
+            raise ValueError("the samples do not reach far enough about these times")
+        out = np.empty(count, np.complex64)
+        whole, fraction = divmod(round(start * _ONE), _ONE)
+        steps = divmod(round(step * _ONE), _ONE)
+        resample(as_samples(samples), self._bank, whole - self._lead, fraction, *steps, out)
+        return out
+
     def _outputs_before(self, sample: int) -> int:
         """How many of the coming outputs have their first tap before this input sample."""
         return max(-((self._time - (sample + self._lead) * _ONE) // self._step), 0)

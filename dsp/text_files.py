@@ -1,11 +1,15 @@
 """Reading users' text files, however they were saved."""
 
 import codecs
+import functools
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, TypeVar
 
 from dsp.errors import UsageError
 
+T = TypeVar("T")
 MOST_TEXT_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,13 +23,16 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if b"\0" in data[:2]:  # Our formats start in ASCII, so a zero byte gives UTF-16 away.
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if 4 * data.count(0) > len(data):  # Our formats are mostly ASCII, which gives UTF-16 away.
+        return "utf-16-be" if data[0::2].count(0) > data[1::2].count(0) else "utf-16-le"
     return "utf-8-sig"
 
 
-def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
-    """A small text file in UTF-8, -16 or -32, with any kind of line end made a line feed."""
+def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES, numbers_only: bool = False) -> str:
+    """A small text file in UTF-8, -16 or -32, with any kind of line end made a line feed.
+
+    If only its numbers matter, words in some other encoding are no error.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -34,7 +41,7 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     if len(data) > most_bytes:
         raise UsageError(f"{path} is over {most_bytes >> 20} MiB, which is too large for its kind.")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(_encoding(data), "replace" if numbers_only else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise UsageError(f"Line {line} of {path} is not Unicode text. Save it as UTF-8.") from None
@@ -44,3 +51,20 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
 def user_path(text: str) -> Path:
     """Expands ~ where it names a home folder. `Path.expanduser` raises where it does not."""
     return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+@functools.lru_cache(maxsize=8)
+def _parsed(parse: Callable[[Path], Any], path: Path, version: object) -> Any:
+    return parse(path)
+
+
+def parsed_file(parse: Callable[[Path], T], key: str, name: str, other_names: Sequence[str]) -> T:
+    """Parse the file that a key names, or remember the result while the file is unchanged."""
+    path = user_path(name)
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        raise UsageError(
+            f"{key} = {name!r} is not one of {', '.join(other_names)}, and there is no such file."
+        ) from None
+    return _parsed(parse, path.absolute(), (status.st_mtime_ns, status.st_size))

@@ -1,5 +1,7 @@
 """The simulated source: the link's transmitter, through the channel."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsp.channel.channel import Channel, Signal
@@ -40,6 +42,7 @@ class SimulatedSource(Source):
             self._link.bandwidth_hz(self._settings),
             self._settings.waveform.carrier_hz,
             self._link.bits_per_symbol(self._settings),
+            self._settings.waveform.rolloff,
         )
 
     @property
@@ -57,4 +60,5 @@ class SimulatedSource(Source):
     def read(self, count: int) -> Block:
         truth = self._channel.truth
         sent = self._transmitter.generate(self._channel.inputs_needed(count))
-        return Block(self._channel.process(sent, count), truth=truth)
+        samples = self._channel.process(sent, count)
+        return Block(samples, truth=replace(truth, phase_noise=self._channel.phase_noise))

@@ -11,10 +11,17 @@ from app.layout import last_setup_path
 from app.setup_files import presets
 from hardware.settings import CF32_ENDINGS
 from ui.dialogs import choose_file
-from ui.panels import DECODER_VIEW, MONITOR_VIEW
+from ui.panels import DECODER_VIEW, EQUALISER_VIEW, MONITOR_VIEW, PHASE_VIEW
 
 if TYPE_CHECKING:
     from ui.window import MainWindow
+
+_LAYOUTS = (
+    ("monitor", "&Monitoring", MONITOR_VIEW),
+    ("decoder", "&Decoder", DECODER_VIEW),
+    ("phase", "&Phase noise", PHASE_VIEW),
+    ("equaliser", "&Equaliser", EQUALISER_VIEW),
+)
 
 
 def _add(
@@ -70,17 +77,9 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     _add(view, "controls", "Show or hide the &controls", window.toggle_sidebar, "F9")
     _add(view, "restore-panel", "Show &all panels", workspace.restore, "Ctrl+0")
     _add(view, "reset-layout", "&Receiver layout", workspace.reset, "Ctrl+1")
-    _add(
-        view,
-        "monitor-layout",
-        "&Monitoring layout",
-        partial(workspace.reset, MONITOR_VIEW),
-        "Ctrl+2",
-    )
-
-    _add(
-        view, "decoder-layout", "&Decoder layout", partial(workspace.reset, DECODER_VIEW), "Ctrl+3"
-    )
+    for number, (name, title, panels) in enumerate(_LAYOUTS, 2):
+        reset = partial(workspace.reset, panels)
+        _add(view, f"{name}-layout", f"{title} layout", reset, f"Ctrl+{number}")
 
     menus = (file, preset, run, view)
     for menu in menus:

@@ -6,10 +6,10 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QToolButton
 
-from app.quantities import format_quantity
 from app.readings import ABSENT, modcod_text
 from app.setup import KEYS
 from app.snapshot import RunState, Snapshot
+from dsp.quantities import format_quantity
 from dsp.receiver.status import STAGES, Light, Lock, first_failure
 from ui.controls.radio import TransmitButton
 from ui.panels.verdict import verdict_text
@@ -74,7 +74,8 @@ class TopBar(QFrame):
     def show_snapshot(self, snapshot: Snapshot) -> None:
         theme, setup, result = self._theme, snapshot.setup, snapshot.result
         titles = KEYS["waveform.modulation"].declaration.titles
-        modulation = titles.get(result.modulation or "", ABSENT) if result else ABSENT
+        unnamed = "None" if snapshot.setup.waveform.kind == "tone" else ABSENT
+        modulation = titles.get(result.modulation or "", unnamed) if result else ABSENT
         self.fields["Source"].set_text(snapshot.source_title or ABSENT)
         carrier = format_quantity(snapshot.carrier_hz, "Hz", 6) if snapshot.carrier_hz else ABSENT
         self.fields["Carrier"].set_text(carrier)

@@ -23,7 +23,7 @@ from app.snapshot import RunState, Snapshot
 from ui.actions import build_menus
 from ui.banner import Banner
 from ui.controls.sidebar import Sidebar
-from ui.panels import PANELS
+from ui.panels import PANELS, view_for
 from ui.setup_model import SetupModel
 from ui.theme import Theme
 from ui.top_bar import StatusLine, TopBar
@@ -79,7 +79,7 @@ class MainWindow(QMainWindow):
         if remember:
             with self._reporting("layout"):
                 self._restore_layout()
-        self._coded: bool | None = None
+        self._view: list[str] | None = None
         self._suit_panels()
         self._draw()
 
@@ -169,9 +169,9 @@ class MainWindow(QMainWindow):
             self.engine.configure(self.model.setup)
 
     def _suit_panels(self) -> None:
-        if self._coded != (coded := self.model.setup.applies("coding.iterations")):
-            self._coded = coded
-            self.workspace.suit(coded)
+        if self._view != (view := view_for(self.model.setup)):
+            self._view = view
+            self.workspace.suit(view)
 
     def _follow_engine(self) -> None:
         """Show a change that was made remotely, without sending it back over a newer one."""

@@ -19,7 +19,7 @@ from pyqtgraph.dockarea.Dock import DockLabel
 
 from app.layout import SLOTS, default_docks
 from app.snapshot import Snapshot
-from ui.panels import DECODER_VIEW, PANELS, RECEIVER_VIEW
+from ui.panels import LINK_VIEWS, PANELS, RECEIVER_VIEW
 from ui.panels.base import Panel
 from ui.setup_model import SetupModel
 from ui.theme import Theme
@@ -115,10 +115,9 @@ class Workspace(QStackedWidget):
     def reset(self, panels: list[str] = RECEIVER_VIEW) -> None:
         self.arrange(panels, default_docks())
 
-    def suit(self, coded: bool) -> None:
-        """If the panels are a stock set, show the one for such a link: with FEC or the eye."""
-        wanted = DECODER_VIEW if coded else RECEIVER_VIEW
-        if self.shown in (RECEIVER_VIEW, DECODER_VIEW) and self.shown != wanted:
+    def suit(self, wanted: list[str]) -> None:
+        """If the panels are a stock set, show this one."""
+        if self.shown in LINK_VIEWS and self.shown != wanted:
             self._fill(wanted)
 
     def arrange(self, panels: list[str], docks: Any) -> None:

@@ -18,10 +18,10 @@ from rich.progress import Progress
 
 from app.engine import Engine
 from app.errors import UsageError
-from app.quantities import parse_number
 from app.scpi.server import LOOPBACK, ScpiServer
 from app.setup import Setup
 from app.setup_files import DEFAULT_PRESET, load_preset, read_values
+from dsp.quantities import parse_number
 
 
 class Status(IntEnum):
@@ -116,6 +116,8 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
         values["limits.rules"] = "; ".join(filter(None, [values.get("limits.rules"), *limits]))
     if values.get("input.path"):
         values.setdefault("source.kind", "recording")
+    if values.get("source.kind", "simulated") != "simulated":  # A preset may know the channel.
+        values.setdefault("receiver.ideal_sync", False)
     return load_preset(arguments.preset).with_values(values)
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from app.commands import common
 from app.errors import UsageError
 from app.files import replacing
-from app.quantities import format_quantity
 from app.setup import Setup
+from dsp.quantities import format_quantity
 from dsp.text_files import user_path
 from hardware.recording import CF32
 from hardware.settings import CF32_ENDINGS

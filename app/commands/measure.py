@@ -18,11 +18,11 @@ from app.files import replacing
 from app.measurement import RadioLostError, Span, measure
 from app.monitor.log import CsvLog
 from app.monitor.monitor import PacketSink
-from app.quantities import format_quantity
 from app.readings import ABSENT, readings
 from app.result import Result
 from app.setup import Setup
 from app.snapshot import RunState
+from dsp.quantities import format_quantity
 
 _POLL_S = 0.1
 

@@ -10,9 +10,9 @@ from typing import get_args
 
 from app.errors import SetupError
 from app.keys import nearest
-from app.quantities import parse_number
 from app.result import Result
 from dsp.parameters import Section, parameter
+from dsp.quantities import parse_number
 
 _RELATIONS: dict[str, Callable[[float, float], bool]] = {
     "<=": operator.le,

@@ -32,6 +32,12 @@ TRACES: dict[str, tuple[str, Callable[[Any], Columns]]] = {
     "BER": ("history", _ber),
     "LEVEL": ("history", _history("level_dbfs")),
     "CFO": ("history", _history("cfo_hz")),
+    "PHASE": ("phase", lambda t: (t.seconds, t.tracked_deg)),
+    "PNOISE": ("phase_noise", lambda t: (t.spectrum.offsets_hz, t.spectrum.levels_dbc)),
+    "CDF": ("phase_distribution", lambda t: (t.edges_deg, t.cdf)),
+    "TAPS": ("taps", lambda t: (t.first_delay + np.arange(t.forward.size), np.abs(t.forward))),
+    "RESPONSE": ("response", lambda t: (t.cycles, t.gains_db)),
+    "CARRIERS": ("carriers", lambda t: (t.numbers, t.mer_db)),
 }
 
 

@@ -82,3 +82,35 @@ def power_law_sums(rows: SampleRows, fourth: bool, sums: Doubles, energies: Doub
             total += value.real
             total_energy += energy(value)
         sums[row], energies[row] = total, total_energy
+
+
+@Kernel
+def viterbi_loop(
+    rows: SampleRows,
+    fourth: bool,
+    scale: float,
+    restart_each_row: bool,
+    state: Annotated[Any, LOOP_STATE],
+    out: SampleRows,
+    advances: Doubles,
+) -> None:
+    for row in range(rows.shape[0]):
+        if restart_each_row:
+            state.cycles, state.frequency = 0.0, 0.0
+        source, target = rows[row], out[row]
+        cycles, frequency, gain, power = state.cycles, state.frequency, f32(state.gain), 0.0
+        for n in range(source.size):
+            value = scaled(source[n] * phasor(-cycles), gain)
+            square = value * value
+            detected = (
+                (square * square).imag / (energy(value) + f32(1e-20)) if fourth else square.imag
+            )
+            error = min(max(scale * detected, -4.0), 4.0)
+            cycles += frequency + state.proportional * error
+            frequency += state.integral * error
+            power += energy(value)
+            target[n] = value
+        advances[row] = cycles - state.cycles
+        state.cycles, state.frequency = cycles - np.rint(cycles), frequency
+        if state.gain_step > 0 and power > 0:  # With no decisions, the gain goes by the power.
+            state.gain *= (source.size / power) ** 0.05

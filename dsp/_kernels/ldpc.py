@@ -1,8 +1,8 @@
 """LDPC decoding and encoding.
 
-A soft decoder's schedule is a list of checks, 32 side by side, of two edges or more. Check c has the edges
-`bounds[c]` to `bounds[c + 1]`. Edge e reads 32 beliefs from `places[2 e]`, and writes them there
-and to `places[2 e + 1]`, which is how a circulant wraps round. LLRs are in units of 1/32.
+A soft decoder's schedule is a list of checks, 32 side by side, of two edges or more. Check c has
+the edges `bounds[c]` to `bounds[c + 1]`. Edge e reads 32 beliefs from `places[2 e]`, and writes
+them there and to `places[2 e + 1]`, which is how a circulant wraps round. LLRs count in 1/32.
 """
 
 from typing import Any
@@ -47,7 +47,7 @@ def _reply(value: Any, parity: Any, sizes: Any) -> Any:
 
 @helper
 def _send(
-    beliefs: Shorts, messages: Shorts, first: int, places: Offsets, edge: int, new: Any
+    beliefs: Shorts, messages: Shorts, first: Any, places: Offsets, edge: int, new: Any
 ) -> None:
     """The change is added to a fresh reading, as a layer may meet one bit twice."""
     place, slot = places[np.uint64(2 * edge)], first + WIDTH * edge

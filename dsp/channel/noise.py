@@ -24,6 +24,9 @@ class GaussianNoise:
     def reset(self) -> None:
         self._word = self._first_word
 
+    def generate(self, count: int) -> Samples:
+        return self.process(np.zeros(count, np.complex64))
+
     def process(self, samples: Samples) -> Samples:
         if self.power == 0:
             return as_samples(samples)

@@ -1,11 +1,15 @@
 """The simulated channel's parameters."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from dsp.channel.multipath import parse_echoes
 from dsp.parameters import Section, parameter
+from dsp.phase_noise.generator import Method
+from dsp.phase_noise.mask_files import mask_file, typed_mask
+from dsp.phase_noise.masks import MASKS, Mask
 
 MAX_TIME_SHIFT = 10
 
@@ -41,6 +45,56 @@ class ChannelSettings(Section):
         -15.0, "Level", "The signal's mean power at the receiver, without the noise.",
         unit="dBFS", limits=(-120, 20),
     )  # fmt: skip
+    phase_noise: str = parameter(
+        "none", "Phase noise", "The mask that the carrier's phase noise follows. custom is "
+        "channel.phase_noise_mask, and anything else the path of a CSV file.",
+        names=("none", *MASKS, "custom"), endings=(".csv", ".txt"), titles={"vsat-p2": "VSAT P2"},
+    )  # fmt: skip
+    phase_noise_mask: str = parameter(
+        "100 -60; 10k -85; 1M -120", "Mask", "Offsets in hertz with their levels in dBc/Hz.",
+        when={"channel.phase_noise": ("custom",)}, columns=("Offset (Hz)", "Level (dBc/Hz)"),
+    )  # fmt: skip
+    phase_noise_method: Method = parameter(
+        "ifft", "Generator", "Inverse transforms of random spectra, or a bank of filters.",
+        titles={"ifft": "IFFT", "filter": "Filter bank"}, unless={"channel.phase_noise": "none"},
+    )  # fmt: skip
+    multipath: Literal["none", "padova", "cable", "custom"] = parameter(
+        "none", "Multipath", "padova decays by 0.67 every quarter of a symbol, cable has four "
+        "micro-reflections, and custom is channel.echoes. The mean power is kept.",
+        live=False,
+    )  # fmt: skip
+    echoes: str = parameter(
+        "1.5 -12 30", "Echoes", "For each: its delay in symbols, level in dB and phase in degrees.",
+        when={"channel.multipath": ("custom",)}, columns=("Delay (sym)", "Level (dB)", "Phase (°)"),
+    )  # fmt: skip
+    iq_gain_db: float = parameter(
+        0.0, "IQ gain", "The transmitter's gain of I over that of Q.", unit="dB", limits=(-20, 20)
+    )  # fmt: skip
+    iq_quadrature_deg: float = parameter(
+        0.0, "Quadrature error", "The angle from the transmitter's I to its Q, less 90 degrees.",
+        unit="°", limits=(-45, 45),
+    )  # fmt: skip
+    back_off_db: float | None = parameter(
+        None, "Amp. back-off", "How far the amplifier's saturation is above the mean power. If "
+        "it is not set, the amplifier is linear. Es/N0 refers to the signal before it.",
+        unit="dB", limits=(-20, 60),
+    )  # fmt: skip
+    interferer_dbc: float | None = parameter(
+        None, "Interferer", "The power of an interfering tone, over the signal's.",
+        unit="dB", limits=(-100, 60),
+    )  # fmt: skip
+    interferer_hz: float = parameter(
+        100e3, "Interferer at", "Its offset from the centre. Beyond the sampled band, it aliases.",
+        unit="Hz", limits=(-1e11, 1e11), unless={"channel.interferer_dbc": None},
+    )  # fmt: skip
+    dc_offset_dbc: float | None = parameter(
+        None, "DC offset", "The power of the receiver's DC offset, over the signal's.",
+        unit="dB", limits=(-100, 60),
+    )  # fmt: skip
+    adc_bits: int | None = parameter(
+        None, "ADC bits", "If it is set, I and Q are rounded to so many bits, and clip at 0 dBFS.",
+        limits=(1, 20),
+    )  # fmt: skip
     seed: int = parameter(
         1, "Seed", "Of the noise. The same setup and seed give the same counts.",
         limits=(0, 2**63 - 1), live=False,
@@ -57,7 +111,18 @@ class ChannelSettings(Section):
     def _one_noise_level(self) -> Self:
         if (self.ebn0_db is None) == (self.esn0_db is None):
             raise ValueError("give one of channel.ebn0_db and channel.esn0_db")
+        if self.multipath == "custom":
+            parse_echoes(self.echoes)
+        self.mask()
         return self
+
+    def mask(self) -> Mask | None:
+        name = self.phase_noise
+        if name == "none" or name in MASKS:
+            return MASKS.get(name)
+        if name == "custom":
+            return typed_mask(self.phase_noise_mask)
+        return mask_file(name)
 
     def symbol_snr_db(self, bits_per_symbol: float) -> float:
         """Es/N0, however it was given. `bits_per_symbol` counts information bits."""

@@ -15,7 +15,7 @@ from dsp.sync.harmonic import Harmonic, best_harmonic
 from dsp.sync.pilots import cut_rows
 
 #: Variances of the phase's random walk, in square radians a symbol, that the tracker chooses from.
-_WANDERS = np.array([1e-10, 3e-8, 3e-7, 3e-6, 3e-5])
+_WANDERS = np.array([1e-10, 3e-8, 3e-7, 2e-6, 1e-5, 4e-5])
 _WANDER_PENALTY = 3.0 * np.arange(_WANDERS.size)
 _FRAMES_BETWEEN_CHOICES = 4
 _NOISE_SYMBOLS = 3000

@@ -1,7 +1,6 @@
 """The back half of the DVB-S2 receiver: it follows the headers, whatever they announce."""
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -225,7 +224,7 @@ class Dvbs2Demodulator(Demodulator):
             counts.symbols_since_lock += gap
         self._accounted_to = header.end
         counts.symbols_since_lock += header.pls.length
-        if self._decoder.proven or header.pls.dummy:
+        if self._decoder.proven or (header.pls.dummy and not counts.frames):
             counts.locked_symbols += header.pls.length
 
     @property

@@ -61,20 +61,23 @@ class FrameDecoder:
         distances = _differences(
             candidates, message if good else np.packbits(received[: modcod.kbch])
         )
-        nearest = int(np.argmin(distances))
-        recognised = distances[nearest] <= (0 if good else _MOST_RAW_BER * modcod.kbch)
+        nearest = candidates[np.argmin(distances)]
+        recognised = distances.min() <= (0 if good else _MOST_RAW_BER * modcod.kbch)
+        sent = decoded.words[0]
+        if good and (corrected or not decoded.converged[0]):
+            sent = fec_frame(modcod, frame)
+        elif recognised and not good:
+            # Another header makes little difference to the data, but all of it to the parity.
+            sent = fec_frame(modcod, scramble(nearest))
+            recognised = np.mean(sent[modcod.nbch :] != received[modcod.nbch :]) <= _MOST_RAW_BER
         if recognised:
             counts.bits += modcod.kbch
-            counts.bit_errors += int(_differences(candidates[nearest], message))
-        if not (good or recognised):
+            counts.bit_errors += int(_differences(nearest, message))
+        elif not good:
             counts.payload_energy += symbols.size
             counts.payload_error_energy += symbols.size * noise_power
             return False
         self.proven = True
-        if good and not corrected and decoded.converged[0]:
-            sent = decoded.words[0]
-        else:
-            sent = fec_frame(modcod, frame if good else scramble(candidates[nearest]))
         self._compare(modcod, symbols, sent, received, outer)
         return good
 

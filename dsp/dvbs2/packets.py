@@ -20,6 +20,7 @@ class PacketAssembler:
         self._counts = counts
         self._finished: list[bytes] = []
         self._stream: int | None = None
+        self._streams_seen: set[int] = set()
         self._carries_packets = True
         self._partial = np.empty(0, np.uint8)
         self._partial_is_bad = False
@@ -33,6 +34,9 @@ class PacketAssembler:
         if decoded and header:
             self._carries_packets = header.plain_transport_stream
             self._stream = header.stream if self._stream is None else self._stream
+            self._streams_seen.add(header.stream)
+        if header and header.stream != self._stream and header.stream in self._streams_seen:
+            return
         usable = header and header.plain_transport_stream and header.stream == self._stream
         if not self._carries_packets or (decoded and not usable):
             return

@@ -10,7 +10,7 @@ from dsp.fec.circulant_ldpc import standard_code
 from dsp.fec.ldpc import LdpcCode
 from dsp.fec.matrix_ldpc import random_code
 from dsp.parameters import Section, parameter
-from dsp.text_files import read_text, user_path
+from dsp.text_files import parsed_file, read_text
 
 MOST_ITERATIONS = 200
 NAMES = ("none", "ldpc-256", "ldpc-64800")
@@ -39,8 +39,7 @@ def _lab_code() -> LdpcCode:
     return random_code(128, 256, seed=1)
 
 
-@functools.lru_cache(maxsize=4)
-def _alist_code(path: Path, version: object) -> LdpcCode:
+def _alist_code(path: Path) -> LdpcCode:
     text = read_text(path, _MOST_ALIST_BYTES)
     try:
         return parse_alist(text)
@@ -53,11 +52,4 @@ def named_code(name: str) -> LdpcCode | None:
         if name == "none":
             return None
         return _lab_code() if name == "ldpc-256" else standard_code("ldpc/normal_1_2.txt")
-    path = user_path(name)
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        raise UsageError(
-            f"coding.code = {name!r} is not one of {', '.join(NAMES)}, and there is no such file."
-        ) from None
-    return _alist_code(path.absolute(), (status.st_mtime_ns, status.st_size))
+    return parsed_file(_alist_code, "coding.code", name, NAMES)

@@ -4,5 +4,10 @@ from dsp.links.base import Link
 from dsp.links.custom import CustomLink
 from dsp.links.dvbs2 import Dvbs2Link
 from dsp.links.lab import LabLink
+from dsp.links.multipath import DfeLink, OfdmLink
+from dsp.links.tone import ToneLink
 
-LINKS: dict[str, Link] = {link.kind: link for link in (LabLink(), CustomLink(), Dvbs2Link())}
+LINKS: dict[str, Link] = {
+    link.kind: link
+    for link in (LabLink(), CustomLink(), Dvbs2Link(), DfeLink(), OfdmLink(), ToneLink())
+}

@@ -12,7 +12,7 @@ class CustomLink(PatternLink):
     kind = "custom"
 
     def keys(self, settings: LinkSettings) -> frozenset[str]:
-        return PATTERN_KEYS | {"receiver.tracker_bandwidth"}
+        return PATTERN_KEYS | {"receiver.tracker_bandwidth", "receiver.tracker_damping"}
 
     def pattern(self, settings: LinkSettings) -> Pattern:
         return Pattern(gray_constellation(settings.waveform.modulation), 0, ROW_SYMBOLS)

@@ -23,9 +23,8 @@ class LabLink(PatternLink):
     kind = "lab"
 
     def keys(self, settings: LinkSettings) -> frozenset[str]:
-        looped = (
-            {"receiver.tracker_bandwidth"} if settings.receiver.tracker == "decision" else set()
-        )
+        loop_keys = {"receiver.tracker_bandwidth", "receiver.tracker_damping"}
+        looped = loop_keys if settings.receiver.tracker in ("viterbi", "decision") else set()
         coded = {"coding.decoder", "coding.iterations"} if settings.coding.code != "none" else set()
         return _KEYS | looped | coded
 

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 
 from dsp.links.base import SINGLE_CARRIER_KEYS, Link, Transmitter
-from dsp.measure.theory import exact_ber
 from dsp.modulation.frames import Pattern
 from dsp.modulation.transmitter import CyclicTransmitter
 from dsp.receiver.base import Receiver
@@ -16,6 +15,8 @@ PATTERN_KEYS = SINGLE_CARRIER_KEYS | {
     "waveform.modulation",
     "receiver.gain_control",
     "receiver.tracker",
+    "receiver.equaliser",
+    "receiver.equaliser_taps",
     "receiver.cfo_correction",
 }
 
@@ -48,9 +49,7 @@ class PatternLink(Link):
         return pattern.frames * pattern.period
 
     def bits_per_symbol(self, settings: LinkSettings) -> float:
-        pattern = self.pattern(settings)
-        return pattern.constellation.bits_per_symbol * (pattern.code.rate if pattern.code else 1)
+        return self.pattern(settings).information_bits
 
     def theory_ber(self, settings: LinkSettings, esn0_db: float) -> float | None:
-        pattern = self.pattern(settings)
-        return None if pattern.code else exact_ber(pattern.constellation, esn0_db)
+        return self.pattern(settings).theory_ber(esn0_db)

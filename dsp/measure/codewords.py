@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import FloatRows, Indices, SampleRows
+from dsp.arrays import FloatRows, Floats, Indices, SampleRows, Samples
 from dsp.fec.codes import CodingSettings
 from dsp.measure.counts import Counts
 from dsp.modulation.frames import Pattern
@@ -11,8 +11,17 @@ from dsp.modulation.soft_bits import grid_llrs
 _LEAST_NOISE = 1e-4
 
 
+def _newly_covered(firsts: Indices, lasts: Indices, counted_to: int) -> tuple[int, int]:
+    """How many numbers above `counted_to` these rising ranges hold, and the highest so far."""
+    highest = np.append(counted_to, lasts)
+    return int(np.sum(lasts - np.maximum(firsts - 1, highest[:-1]))), int(highest[-1])
+
+
 class CodewordCounter:
-    """Codewords run on from frame to frame. One that a lost frame cuts into is not counted."""
+    """Codewords run on from frame to frame. One that a lost frame cuts into is not counted.
+
+    A frame counts once a codeword that it holds a part of is decoded, and is in error if that is.
+    """
 
     def __init__(self, pattern: Pattern, counts: Counts) -> None:
         assert pattern.code
@@ -24,19 +33,19 @@ class CodewordCounter:
     def reset(self) -> None:
         self._llrs = np.empty(0, np.float32)
         self._end = -1  # The bit of the cycle that would continue `_llrs`.
-        self._last_bad_frame = -1
+        self._last_frame = self._last_bad_frame = -1
         #: Whether most of the last codewords satisfied their checks.
         self.decoding = False
 
     def process(
-        self, rows: SampleRows, numbers: Indices, starts: Indices, noise_power: float
+        self, rows: SampleRows, numbers: Indices, starts: Indices, noise_power: float | Floats
     ) -> None:
         """Take frames' data, with their numbers and where in the cycle each starts."""
         pattern, length = self._pattern, self._code.length
         breaks = np.flatnonzero(np.diff(starts) != pattern.data_length) + 1
         for run in np.split(np.arange(len(rows)), breaks) if len(rows) else ():
             symbols = rows[run[0] : run[-1] + 1].ravel()
-            llrs = grid_llrs(symbols, pattern.constellation, max(noise_power, _LEAST_NOISE))
+            llrs = self._soft_bits(symbols, np.maximum(noise_power, _LEAST_NOISE))
             run_start = int(starts[run[0]]) * pattern.constellation.bits_per_symbol
             end = run_start + llrs.size
             if run_start == self._end:
@@ -45,12 +54,24 @@ class CodewordCounter:
             words = np.arange(-(-start // length), min(end // length, len(pattern.messages)))
             if words.size:
                 whole = llrs[words[0] * length - start :][: words.size * length]
-                bad = words[self._decode(whole.reshape(-1, length), words)]
-                self._count_frames(bad * length - run_start, int(numbers[run[0]]))
+                bad = self._decode(whole.reshape(-1, length), words)
+                self._count_frames(words * length - run_start, bad, int(numbers[run[0]]))
             self._llrs, self._end = llrs[max(end // length * length - start, 0) :], end
+
+    def _soft_bits(self, symbols: Samples, noise_power: np.ndarray) -> Floats:
+        """The noise may be given for each symbol of a frame. Their LLRs are then scaled to it."""
+        grid, usual = self._pattern.constellation, float(np.median(noise_power))
+        llrs = grid_llrs(symbols, grid, usual)
+        if noise_power.ndim:
+            weights = np.repeat(usual / noise_power, grid.bits_per_symbol).astype(np.float32)
+            llrs = (llrs.reshape(-1, weights.size) * weights).ravel()
+        return llrs
 
     def _decode(self, llrs: FloatRows, words: Indices) -> np.ndarray:
         code, counts, iterations = self._code, self._counts, self.settings.iterations
+        if self._pattern.interleaved:
+            llrs, sent_order = np.empty_like(llrs), llrs
+            llrs[:, self._pattern.interleaver] = sent_order
         if self.settings.decoder == "soft":
             decoded = code.decode_soft(llrs, iterations)
         else:
@@ -63,10 +84,10 @@ class CodewordCounter:
         self.decoding = bool(decoded.converged.mean() >= 0.5)
         return bad
 
-    def _count_frames(self, first_bits: Indices, first_number: int) -> None:
-        """A frame is in error if it holds a part of a codeword that is."""
+    def _count_frames(self, first_bits: Indices, bad: np.ndarray, first_number: int) -> None:
         firsts = first_number + first_bits // self._frame_bits
         lasts = first_number + (first_bits + self._code.length - 1) // self._frame_bits
-        counted_to = np.append(self._last_bad_frame, lasts)
-        self._counts.frame_errors += int(np.sum(lasts - np.maximum(firsts - 1, counted_to[:-1])))
-        self._last_bad_frame = int(counted_to[-1])
+        frames, self._last_frame = _newly_covered(firsts, lasts, self._last_frame)
+        errors, self._last_bad_frame = _newly_covered(firsts[bad], lasts[bad], self._last_bad_frame)
+        self._counts.frames += frames
+        self._counts.frame_errors += errors

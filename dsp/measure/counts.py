@@ -39,6 +39,7 @@ class Counts:
     locked_symbols: int = 0
     symbols_since_lock: int = 0  #: From the first lock on, locked or not.
     lock_losses: int = 0
+    cycle_slips: int = 0
     frames: int = 0
     frame_errors: int = 0
     frames_lost: int = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp._kernels.errors import compare_rows
-from dsp.arrays import Doubles, Indices, SampleRows, as_samples
+from dsp.arrays import Doubles, Floats, Indices, SampleRows, Samples, as_samples
 from dsp.fec.codes import CodingSettings
 from dsp.measure.codewords import CodewordCounter
 from dsp.measure.counts import Counts
@@ -42,7 +42,8 @@ class ErrorCounter:
         self._bit_distances = np.bitwise_count(labels[:, None] ^ labels).ravel()
         self._ever_found = False
         self._codewords = CodewordCounter(pattern, counts) if pattern.code else None
-        self._noise_power, self._hurried = 1.0, False
+        self._noise_power: float | Floats = 1.0
+        self._hurried = False
         self.reset()
 
     def configure(self, coding: CodingSettings) -> None:
@@ -67,7 +68,11 @@ class ErrorCounter:
         self._numbers = np.empty(0, np.int64)
 
     def process(
-        self, rows: SampleRows, numbers: Indices, noise_power: float = 1.0, hurried: bool = False
+        self,
+        rows: SampleRows,
+        numbers: Indices,
+        noise_power: float | Floats = 1.0,
+        hurried: bool = False,
     ) -> None:
         """Take rows at unit gain, with their rising numbers. A few may wait for the next call.
 
@@ -78,6 +83,12 @@ class ErrorCounter:
         self._numbers = np.concatenate([self._numbers, numbers])
         while self._count_trusted_rows() and self._rows.size >= LEAST_SYMBOLS + self._length:
             self._find_place()
+
+    def reference(self, number: int) -> Samples | None:
+        """What was sent in a row, if the place in the payload is known."""
+        if self._origin is None:
+            return None
+        return self._sent[int(self._starts(np.array([number]))[0]) :][: self._length]
 
     def flush(self) -> None:
         """Count the rows that are waiting, as no more will follow them."""
@@ -114,10 +125,10 @@ class ErrorCounter:
         if self._codewords and self._hurried:
             counts.frames_skipped += len(rows)
             return
-        counts.frames += len(rows) * self._framed
         if self._codewords:
             self._codewords.process(rows, numbers, self._starts(numbers), self._noise_power)
             return
+        counts.frames += len(rows) * self._framed
         counts.bits += rows.size * self._constellation.bits_per_symbol
         counts.bit_errors += int(raw_errors.sum())
         counts.frame_errors += int(np.count_nonzero(raw_errors)) * self._framed
@@ -148,6 +159,7 @@ class ErrorCounter:
             origin = (place - number * self._length) % self._period
             turn = self._turn if self._framed else self._rotation(symbols, place)
             if (origin, turn) != (self._origin, self._turn):
+                self._counts.cycle_slips += origin == self._origin
                 self._leave_old_place(skip)
                 self._origin, self._turn, self._pause = origin, turn, 0
                 self.payload_missing, self._ever_found = False, True

@@ -6,12 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp.arrays import ByteRows, Bytes, Samples, as_samples
+from dsp.arrays import ByteRows, Bytes, Indices, Samples, as_samples
 from dsp.fec.ldpc import LdpcCode
+from dsp.measure.theory import exact_ber
 from dsp.modulation.constellation import Constellation, gray_constellation
 from dsp.modulation.prbs import prbs
 
-_CYCLE_SYMBOLS = 1 << 17
+#: The degree, the other tap and the first bits of a payload's sequence.
+PRBS23, PN20 = (23, 18, 0x5A3C96), (20, 17, 0x5A3C9)
+_INTERLEAVER_ROWS, _INTERLEAVER_COLUMNS = 43, 41
 
 
 def pilot_sequence(length: int) -> Samples:
@@ -29,9 +32,9 @@ def pilot_sequence(length: int) -> Samples:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Frames of `pilot_length` pilots and then `data_length` symbols of PRBS-23, coded or not.
+    """Frames of `pilot_length` pilots and then `data_length` symbols of a PRBS, coded or not.
 
-    The PRBS starts again after a whole number of frames, about 2^17 symbols. So a receiver can
+    The PRBS starts again after a whole number of frames, about `cycle_symbols`. So a receiver can
     find its place by correlation at any error rate, and a radio can send one cycle in a loop.
     Recordings depend on this layout: it must never change.
     """
@@ -40,10 +43,35 @@ class Pattern:
     pilot_length: int
     data_length: int
     code: LdpcCode | None = None
+    cycle_symbols: int = 1 << 17
+    sequence: tuple[int, int, int] = PRBS23
+    interleaved: bool = False
+    prefix_symbols: int = 0  #: That the modulation adds to each frame.
 
     @property
     def period(self) -> int:
-        return self.pilot_length + self.data_length
+        return self.pilot_length + self.data_length + self.prefix_symbols
+
+    @property
+    def information_bits(self) -> float:
+        """For each data symbol."""
+        return self.constellation.bits_per_symbol * (self.code.rate if self.code else 1)
+
+    def theory_ber(self, esn0_db: float) -> float | None:
+        return None if self.code else exact_ber(self.constellation, esn0_db)
+
+    @cached_property
+    def interleaver(self) -> Indices | slice:
+        """The order in which a codeword's bits are sent.
+
+        Blocks of 43 rows and 41 columns are written by columns and read by rows. The last has gaps.
+        """
+        if not (self.code and self.interleaved):
+            return slice(None)
+        block = _INTERLEAVER_ROWS * _INTERLEAVER_COLUMNS
+        places = np.arange(-(-self.code.length // block) * block)
+        order = places.reshape(-1, _INTERLEAVER_COLUMNS, _INTERLEAVER_ROWS).swapaxes(1, 2).ravel()
+        return order[order < self.code.length]
 
     @property
     def _frame_bits(self) -> int:
@@ -52,13 +80,13 @@ class Pattern:
     @cached_property
     def _codewords(self) -> int:
         assert self.code
-        return max(round(_CYCLE_SYMBOLS / self.period * self._frame_bits / self.code.length), 1)
+        return max(round(self.cycle_symbols / self.period * self._frame_bits / self.code.length), 1)
 
     @property
     def frames(self) -> int:
         if self.code:
             return max(math.ceil(self._codewords * self.code.length / self._frame_bits), 2)
-        return max(round(_CYCLE_SYMBOLS / self.period), 2)
+        return max(round(self.cycle_symbols / self.period), 2)
 
     @property
     def latency_symbols(self) -> int:
@@ -72,7 +100,7 @@ class Pattern:
 
     @cached_property
     def _prbs(self) -> Bytes:
-        return prbs(23, 18, 0x5A3C96, self.frames * self._frame_bits)
+        return prbs(*self.sequence, self.frames * self._frame_bits)
 
     @cached_property
     def messages(self) -> ByteRows:
@@ -86,7 +114,9 @@ class Pattern:
         """The constellation's point indices for the data of one cycle."""
         bits = self._prbs.copy()
         if self.code:  # What is left of the last frame keeps its uncoded bits.
-            bits[: self._codewords * self.code.length] = self.code.encode(self.messages).ravel()
+            bits[: self._codewords * self.code.length] = self.code.encode(self.messages)[
+                :, self.interleaver
+            ].ravel()
         return self.constellation.indices_of(bits)
 
     def symbols(self) -> Samples:

@@ -45,11 +45,16 @@ def _norm(rolloff: float, span: int) -> float:
     return math.sqrt(np.sum(root_raised_cosine(times, rolloff) ** 2) / 64)
 
 
-def shaping_filter(rolloff: float, span: int, samples_per_symbol: float) -> Resampler:
-    """Symbols in, samples of the same mean power out. The pulse is `span` symbols long."""
-    norm = _norm(rolloff, span)
+def shaping_filter(
+    rolloff: float, span: int, samples_per_symbol: float, bandwidth: float = 1.0
+) -> Resampler:
+    """Symbols in, samples of the same mean power out. The pulse is `span` symbols long.
+
+    With a `bandwidth` above 1, it is the pulse of so many times the symbol rate.
+    """
+    norm = _norm(rolloff, round(span * bandwidth)) / math.sqrt(bandwidth)
     return Resampler(
-        lambda t: root_raised_cosine(t, rolloff) / norm,
+        lambda t: root_raised_cosine(t * bandwidth, rolloff) / norm,
         span / 2,
         1 / samples_per_symbol,
         # A multiple of a whole number of samples a symbol makes every phase exact.
@@ -103,4 +108,15 @@ def band_filter(rolloff: float, span: int, samples_per_symbol: float, slack: int
         samples_per_symbol / 2,
         phases=2 * math.ceil(_PHASES_PER_SYMBOL / 2 / samples_per_symbol),
         slack=slack,
+    )
+
+
+def flat_filter(samples_per_symbol: float, new_samples_per_symbol: float) -> Resampler:
+    """A change of rate that is flat over 85 % of the narrower band."""
+    stretch = max(samples_per_symbol / new_samples_per_symbol, 1)
+    return Resampler(
+        lambda t: np.sinc(t / stretch) * np.cos(np.pi * t / (32 * stretch)) ** 2 / stretch,
+        16 * stretch - 1e-9,
+        samples_per_symbol / new_samples_per_symbol,
+        phases=math.ceil(_PHASES_PER_SYMBOL / samples_per_symbol),
     )

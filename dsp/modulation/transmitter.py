@@ -27,10 +27,15 @@ class CyclicTransmitter:
     """
 
     def __init__(
-        self, symbols: Samples, rolloff: float, span: int, samples_per_symbol: float
+        self,
+        symbols: Samples,
+        rolloff: float,
+        span: int,
+        samples_per_symbol: float,
+        bandwidth: float = 1.0,
     ) -> None:
         self._symbols = symbols
-        self._filter = shaping_filter(rolloff, span, samples_per_symbol)
+        self._filter = shaping_filter(rolloff, span, samples_per_symbol, bandwidth)
         #: Symbol k peaks at sample (k + delay_symbols) * samples_per_symbol.
         self.delay_symbols = shaping_delay(span)
         length = symbols.size * samples_per_symbol

@@ -10,9 +10,10 @@ from dsp.modulation.frames import Pattern
 from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.settings import LinkSettings, ReceiverSettings
 from dsp.receiver.status import Light, Lock, light
-from dsp.sync.decision_loop import DecisionLoop, GridWatch
+from dsp.sync.decision_loop import GridWatch
 from dsp.sync.pilots import cut_rows
 from dsp.sync.power_law import CarrierWatch, find_carrier
+from dsp.sync.viterbi import phase_loop
 
 ROW_SYMBOLS = 256
 _TRAINING_ROWS = 1
@@ -38,7 +39,7 @@ class BlindDemodulator(Demodulator):
         self._counter = ErrorCounter(pattern, self.counts)
         self._watch = CarrierWatch(pattern.constellation, boundary=0.35)
         self._grid_watch = GridWatch(pattern.constellation)
-        self._loop = DecisionLoop(pattern.constellation, 0.0)
+        self._loop = phase_loop(settings.receiver.tracker, pattern.constellation)
         self._settings = settings.receiver
         self.reset()
         self.configure(settings)
@@ -47,13 +48,16 @@ class BlindDemodulator(Demodulator):
         settings = link_settings.receiver
 
         def switches(x: ReceiverSettings) -> tuple[bool, ...]:
-            return x.cfo_correction, x.gain_control, x.tracker == "none"
+            return x.cfo_correction, x.gain_control, x.tracker == "none", x.tracker == "viterbi"
 
         if switches(settings) != switches(self._settings):
+            self._loop = phase_loop(settings.tracker, self._grid)
             self._release()
         self._settings = settings
         bandwidth = 0.0 if settings.tracker == "none" else settings.tracker_bandwidth
-        self._loop.configure(bandwidth, settings.gain_control and bandwidth > 0)
+        self._loop.configure(
+            bandwidth, settings.gain_control and bandwidth > 0, settings.tracker_damping
+        )
 
     def reset(self) -> None:
         self._backlog = Backlog()

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from dsp.arrays import Indices, SampleRows, Samples, no_samples
 from dsp.measure.counts import Counts
 from dsp.modulation.constellation import SignalSet
@@ -40,6 +42,11 @@ class Corrected:
     after_phase: SampleRows
     gain: float
     conjugated: bool = False
+
+    def flat(self) -> tuple[Indices, Samples]:
+        """Each symbol's index, and its value after every correction."""
+        indices = self.starts[:, None] + np.arange(self.after_phase.shape[1])
+        return indices.ravel(), self.after_phase.ravel()
 
 
 class Demodulator(ABC):

@@ -11,9 +11,10 @@ from dsp.measure.transient import TransientRecorder
 from dsp.modulation.pulse import band_filter, matched_filter
 from dsp.receiver.history import History
 from dsp.receiver.settings import ReceiverSettings, WaveformSettings
-from dsp.receiver.status import Light, Lock, light
+from dsp.receiver.status import Light, Lock, PhaseProbe, light
 from dsp.resampler import Resampler
 from dsp.sync.dc import DcRemover
+from dsp.sync.equaliser import Equaliser
 from dsp.sync.gardner import GardnerLoop, Strobes
 from dsp.sync.survey import SpectrumSurvey
 from dsp.sync.tuner import Tuner
@@ -69,6 +70,7 @@ class FrontEnd:
             samples_per_symbol,
         )
         self.timing = GardnerLoop(waveform.rolloff)
+        self.equaliser: Equaliser | None = None
         self.transient = TransientRecorder()
         self.configure(settings)
         self.reset()
@@ -84,8 +86,11 @@ class FrontEnd:
         for block in (self._dc, self._survey, self.tuner, self._filter, self.timing, self._history):
             block.reset()
         self.transient.arm(0)
+        if self.equaliser:
+            self.equaliser.reset()
         #: The last few blocks' symbols as the timing loop made them, newest last.
         self.recent: deque[Strobes] = deque(maxlen=4)
+        self._restored: deque[Samples] = deque(maxlen=4)
         self._filtered, self._filtered_count = no_samples(), 0
         self._symbols = self._unread = no_samples()
 
@@ -130,11 +135,24 @@ class FrontEnd:
         """The block's next symbols. There are more while `timing.paused`."""
         strobes = self.timing.process(self._unread, most)
         self._unread = no_samples()
-        self.recent.append(strobes)
         self._history.add_strobes(strobes)
+        if self.equaliser:
+            strobes = self.equaliser.process(strobes)
+        self.recent.append(strobes)
         self.transient.process(strobes.first, strobes.offsets, self.timing.disturbed_at)
         self._symbols = self.tuner.restore(strobes)
+        self._restored.append(self._symbols)
         return self._symbols
+
+    def phase_of(self, indices: Indices, corrected: Samples) -> PhaseProbe:
+        """The phase that was taken off those of these symbols that are recent enough."""
+        times, radians = [], []
+        for strobes, restored in zip(self.recent, self._restored, strict=True):
+            inside = (indices >= strobes.first) & (indices < strobes.first + restored.size)
+            places = indices[inside] - strobes.first
+            times.append(indices[inside] + strobes.offsets[places])
+            radians.append(np.angle(restored[places] * corrected[inside].conj()))
+        return PhaseProbe(np.concatenate(times), np.concatenate(radians).astype(np.float64))
 
     def replay(self, first: int, frequency: float) -> Samples:
         """The symbols up to the newest, from `first` or as far back as the samples go, filtered

@@ -11,17 +11,32 @@ from dsp.channel.settings import MAX_TIME_SHIFT
 from dsp.measure.errors import ErrorCounter
 from dsp.modulation.frames import Pattern
 from dsp.oscillator import Oscillator
+from dsp.phase_noise.generator import turned
 from dsp.receiver.base import Receiver
 from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.front_end import eye_windows, receive_filter
 from dsp.receiver.settings import LinkSettings
 from dsp.receiver.single_carrier import PROBE_SYMBOLS, eye_symbols
-from dsp.receiver.status import Light, Lock, ProbePoint, Probes
+from dsp.receiver.status import PROBE_POINTS, Light, Lock, Probes
+from dsp.sync.frame_correction import FrameCorrection
 from dsp.sync.gardner import Strobes
+from dsp.sync.pilots import measure_pilots
+from dsp.sync.viterbi import phase_loop
 
 _BLOCK_SAMPLES = 1 << 17
 _NOT_RUNNING = "Ideal sync is on, so nothing is being estimated."
-_POINTS: tuple[ProbePoint, ...] = ("matched-filter", "gardner", "cfo", "phase")
+
+
+def without_carrier(samples: Samples, truth: Truth, phase_noise: bool = True) -> Samples:
+    """The samples with the true gain, CFO and phase taken off."""
+    undone = Oscillator(-truth.cycles_per_sample, -truth.cycles, 1 / truth.amplitude).process(
+        samples
+    )
+    return (
+        turned(undone, truth.phase_noise, -1)
+        if phase_noise and truth.phase_noise is not None
+        else undone
+    )
 
 
 class IdealReceiver(Receiver):
@@ -40,7 +55,12 @@ class IdealReceiver(Receiver):
         self._filter = receive_filter(
             waveform, settings.receiver.matched_filter, samples_per_symbol, slack
         )
+        self.configure(settings)
         self.interrupt()
+
+    def configure(self, settings: LinkSettings) -> None:
+        super().configure(settings)
+        self._untracked = settings.receiver.tracker == "auto"
 
     @property
     def wanted(self) -> int:
@@ -60,8 +80,7 @@ class IdealReceiver(Receiver):
         self._filter.step = 0.5 / truth.symbols_per_sample
         self._filter.shift(self._samples + ahead - self._filter.time)
         self._samples += len(samples)
-        undo = Oscillator(-truth.cycles_per_sample, -truth.cycles, 1 / truth.amplitude)
-        self._halves.append(self._filter.process(undo.process(samples)))
+        self._halves.append(self._filter.process(without_carrier(samples, truth, self._untracked)))
 
         first = (self._halves.start + 1) // 2
         pairs = self._halves.take(len(self._halves) // 2 * 2)
@@ -79,7 +98,7 @@ class IdealReceiver(Receiver):
             return Probes(correlator=_NOT_RUNNING, timing=_NOT_RUNNING)
         traces = eye_symbols(corrected)
         return Probes(
-            dict.fromkeys(_POINTS, corrected.after_phase.ravel()[-PROBE_SYMBOLS:]),
+            dict.fromkeys(PROBE_POINTS, corrected.after_phase.ravel()[-PROBE_SYMBOLS:]),
             np.concatenate([eye_windows(strobes, *traces) for strobes in self._recent]),
             _NOT_RUNNING,
             _NOT_RUNNING,
@@ -87,7 +106,7 @@ class IdealReceiver(Receiver):
 
 
 class IdealPatternDemodulator(Demodulator):
-    """Counts the test pattern in symbols that need no correction and start with its first."""
+    """Counts the test pattern in symbols that start with its first. Phase noise may be left."""
 
     def __init__(self, pattern: Pattern, settings: LinkSettings) -> None:
         super().__init__(pattern.constellation)
@@ -98,6 +117,11 @@ class IdealPatternDemodulator(Demodulator):
 
     def configure(self, settings: LinkSettings) -> None:
         self._counter.configure(settings.coding)
+        self._tracker = settings.receiver.tracker
+        self._loop = phase_loop(self._tracker, self._pattern.constellation)
+        self._loop.configure(
+            settings.receiver.tracker_bandwidth, False, settings.receiver.tracker_damping
+        )
 
     def reset(self) -> None:
         self._backlog = Backlog()
@@ -107,12 +131,23 @@ class IdealPatternDemodulator(Demodulator):
     def process(self, symbols: Samples, timing: Timing) -> None:
         pattern, backlog = self._pattern, self._backlog
         backlog.append(symbols)
-        numbers = backlog.start // pattern.period + np.arange(len(backlog) // pattern.period)
-        if not numbers.size:
+        tracking = self._tracker not in ("auto", "none")
+        count = (len(backlog) - pattern.pilot_length * tracking) // pattern.period
+        if count <= 0:
             return
-        frames = backlog.take(numbers.size * pattern.period).reshape(-1, pattern.period)
+        numbers, symbols = backlog.start // pattern.period + np.arange(count), backlog.values
+        frames = backlog.take(count * pattern.period).reshape(-1, pattern.period)
         pilots, rows = np.hsplit(frames, [pattern.pilot_length])
-        self._counter.process(as_samples(rows), numbers, mean_power(pilots - pattern.pilot))
+        noise_power = mean_power(pilots - pattern.pilot)
+        if tracking and self.framed:
+            found = measure_pilots(symbols, pattern, 0.0)
+            correction = FrameCorrection(symbols, pattern, found, np.zeros(count), 0.0, False)
+            rows, slips = correction.tracked(np.arange(count), self._tracker, self._loop, True)
+            self.counts.cycle_slips += slips
+            noise_power = 1 / max(float(found.shares.mean()), 1e-6) - 1
+        elif tracking:
+            rows = self._loop.process(rows)[0]
+        self._counter.process(as_samples(rows), numbers, noise_power, self.hurried)
         self._shown = (numbers * pattern.period + pattern.pilot_length, rows)
         self.counts.symbols_since_lock += frames.size
 

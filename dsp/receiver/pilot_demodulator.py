@@ -9,11 +9,11 @@ from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.settings import LinkSettings
 from dsp.receiver.status import CorrelatorTrace, Light, Lock, light
 from dsp.sync.correlator import unwrapped_cfo
-from dsp.sync.decision_loop import DecisionLoop
 from dsp.sync.frame_correction import FrameCorrection
 from dsp.sync.frame_search import FrameSearch
 from dsp.sync.pilots import Pilots, measure_pilots, pilot_windows
 from dsp.sync.power_law import CarrierWatch
+from dsp.sync.viterbi import phase_loop
 
 _MISSES_TO_LOSE_LOCK = 3
 _FREQUENCY_PILOTS = 16  # The CFO is averaged over this many.
@@ -37,7 +37,6 @@ class PilotDemodulator(Demodulator):
         self._pattern = pattern
         self._counter = ErrorCounter(pattern, self.counts)
         self._watch = CarrierWatch(pattern.constellation, boundary=0.25)
-        self._loop = DecisionLoop(pattern.constellation, 0.0, track_gain=False)
         self.reset()
         self.configure(settings)
 
@@ -45,7 +44,8 @@ class PilotDemodulator(Demodulator):
         self._settings = settings = link_settings.receiver
         self._counter.configure(link_settings.coding)
         self._search = FrameSearch(self._pattern, settings.correlator_lags)
-        self._loop.configure(settings.tracker_bandwidth, track_gain=False)
+        self._loop = phase_loop(settings.tracker, self._pattern.constellation)
+        self._loop.configure(settings.tracker_bandwidth, False, settings.tracker_damping)
         self._watch.reset()
 
     def reset(self) -> None:
@@ -124,7 +124,9 @@ class PilotDemodulator(Demodulator):
             backlog.values, self._pattern, pilots, self._frequencies(pilots), self._cfo_cycles,
             self._settings.gain_control,
         )  # fmt: skip
-        rows = self._correct(correction, received)
+        tracker, interpolate = self._settings.tracker, self._settings.phase_interpolation
+        rows, slips = correction.tracked(received, tracker, self._loop, interpolate)
+        self.counts.cycle_slips += slips
         if self._watching and (bad := self._watch.first_bad_row(rows)) is not None:
             frames, holds = int(received[bad]), False
             received, rows = received[:bad], rows[:bad]
@@ -155,16 +157,6 @@ class PilotDemodulator(Demodulator):
             windows = pilot_windows(self._backlog.values, self._pattern)[:frames]
             return unwrapped_cfo(self._search.correlator.correlations(windows))
         return np.full(frames, self.frequency if self._settings.cfo_correction else 0.0)
-
-    def _correct(self, correction: FrameCorrection, frames: Indices) -> SampleRows:
-        match self._settings.tracker:
-            case "none":
-                return correction.without_cfo(frames)
-            case "decision":
-                return self._loop.process(correction.held(frames), restart_each_row=True)[0]
-            case _ if self._settings.phase_interpolation:
-                return correction.interpolated(frames)
-        return correction.held(frames)
 
     @property
     def _carrier_off(self) -> str | None:

@@ -17,7 +17,7 @@ _REAL_SYNC = {"receiver.ideal_sync": (False,)}
 class WaveformSettings(Section):
     kind: str = parameter(
         "lab", "Link", "Which transmitter and receiver to run.", live=False,
-        titles={"dvb-s2": "DVB-S2"},
+        titles={"dvb-s2": "DVB-S2", "sc-dfe": "SC with DFE", "ofdm": "OFDM"},
     )  # fmt: skip
     modulation: Modulation = parameter(
         "16qam", "Modulation", "The data's constellation, with Gray labels.", live=False,
@@ -77,12 +77,25 @@ class WaveformSettings(Section):
         "receiver finds that by itself.",
         live=False, when=_SENDING,
     )  # fmt: skip
+    pulse_bandwidth: float = parameter(
+        1.0, "Pulse bandwidth", "In symbol rates. At 1 the pulse is the usual root-raised cosine. "
+        "A wide one is nearly an impulse, and leaves the shaping to the channel.",
+        limits=(1, 3.5), live=False,
+    )  # fmt: skip
+    carriers: int = parameter(
+        512, "Carriers", "The size of OFDM's transform. Every carrier holds data.",
+        limits=(16, 4096), live=False,
+    )  # fmt: skip
+    cyclic_prefix: int = parameter(
+        18, "Cyclic prefix", "Symbols of each OFDM block's end that are sent again before it.",
+        unit="sym", limits=(0, 1024), live=False,
+    )  # fmt: skip
 
 
 class ReceiverSettings(Section):
     ideal_sync: bool = parameter(
-        False, "Ideal sync", "Take timing, frame, carrier and gain from the simulated channel "
-        "instead of estimating them.",
+        False, "Ideal sync", "Take timing, frame, carrier, gain and the response from the "
+        "simulated channel. Phase noise is taken off too, unless a tracker is chosen.",
         when={"source.kind": ("simulated",)}, live=False,
     )  # fmt: skip
     dc_removal: bool = parameter(
@@ -129,10 +142,11 @@ class ReceiverSettings(Section):
         "corrected by the correlator's estimate from its own pilot.",
         when={**_REAL_SYNC, "receiver.cfo_correction": (True,)},
     )  # fmt: skip
-    tracker: Literal["auto", "none", "pilots", "decision"] = parameter(
-        "auto", "Phase tracker", "What corrects the phase: nothing, the pilots, or a "
-        "decision-directed loop. auto is pilots, and a link without pilots uses the loop instead.",
-        when=_REAL_SYNC,
+    tracker: Literal["auto", "none", "pilots", "viterbi", "decision"] = parameter(
+        "auto", "Phase tracker", "What corrects the phase: nothing, the pilots, or a Viterbi and "
+        "Viterbi or decision-directed loop, which starts from each pilot. auto is pilots, and "
+        "decision on a link without them.",
+        titles={"viterbi": "Viterbi & V."},
     )  # fmt: skip
     phase_interpolation: bool = parameter(
         True, "Interpolate phase", "Draw a straight line from one pilot's phase to the next. "
@@ -142,7 +156,29 @@ class ReceiverSettings(Section):
     tracker_bandwidth: float = parameter(
         0.003, "Tracker BL·T", "The carrier loop's noise bandwidth, in symbol rates.",
         limits=(1e-5, 0.1), slider=(1e-4, 0.05),
-        when={**_REAL_SYNC, "receiver.tracker": ("auto", "pilots", "decision")},
+        unless={"receiver.tracker": "none"},
+    )  # fmt: skip
+    tracker_damping: float = parameter(
+        1.0, "Tracker ζ", "The carrier loop's damping factor.",
+        limits=(0.1, 10), unless={"receiver.tracker": "none"},
+    )  # fmt: skip
+    equaliser: Literal["off", "adaptive", "frozen"] = parameter(
+        "off", "Equaliser", "A linear equaliser against echoes. frozen keeps the taps it has.",
+        when=_REAL_SYNC,
+    )  # fmt: skip
+    equaliser_taps: int = parameter(
+        32, "Equaliser taps", "A symbol apart. A quarter come before the direct ray.",
+        limits=(4, 128), when=_REAL_SYNC, unless={"receiver.equaliser": "off"},
+    )  # fmt: skip
+    dfe_forward_taps: int = parameter(
+        5, "Forward taps", "Of the DFE, a symbol apart, after the matched filter.", limits=(1, 64)
+    )  # fmt: skip
+    dfe_feedback_taps: int = parameter(
+        2, "Feedback taps", "Past decisions whose echoes the DFE takes off.", limits=(0, 64)
+    )  # fmt: skip
+    dfe_delay: int = parameter(
+        4, "DFE delay", "How many of the forward taps look ahead of the symbol being decided.",
+        unit="sym", limits=(0, 63),
     )  # fmt: skip
 
 

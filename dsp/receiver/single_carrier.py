@@ -1,14 +1,18 @@
 """The single-carrier receiver: a front end, and a demodulator that is the link's own."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from dsp.arrays import Backlog, Indices, Samples, as_samples
+from dsp.arrays import Backlog, Indices, Samples, as_samples, no_samples
 from dsp.channel.channel import Truth
+from dsp.modulation.constellation import Constellation
 from dsp.receiver.base import Receiver
 from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.front_end import SEGMENT_SYMBOLS, FrontEnd, eye_windows
 from dsp.receiver.settings import LinkSettings
-from dsp.receiver.status import Light, ProbePoint, Probes
+from dsp.receiver.status import Light, ProbePoint, Probes, ResponseTrace, TapsTrace
+from dsp.sync.equaliser import TRAINING_SYMBOLS, Equaliser
 
 PROBE_SYMBOLS = 6144
 EYE_TRACES = 320
@@ -21,8 +25,8 @@ _MOST_STEP_SAMPLES = 1 << 19
 
 def eye_symbols(corrected: Corrected) -> tuple[Indices, Samples, bool]:
     """The arguments of `eye_windows` for the newest corrected symbols."""
-    indices = (corrected.starts[:, None] + np.arange(corrected.after_phase.shape[1])).ravel()
-    return indices[-EYE_TRACES:], corrected.after_phase.ravel()[-EYE_TRACES:], corrected.conjugated
+    indices, symbols = corrected.flat()
+    return indices[-EYE_TRACES:], symbols[-EYE_TRACES:], corrected.conjugated
 
 
 class SingleCarrierReceiver(Receiver):
@@ -45,6 +49,7 @@ class SingleCarrierReceiver(Receiver):
             _MOST_STEP_SAMPLES / samples_per_symbol,
         )
         self._backlog = Backlog()
+        self._set_equaliser()
         self._searching_since, self._was_timed = 0, False
 
     @property
@@ -86,6 +91,25 @@ class SingleCarrierReceiver(Receiver):
         self._settings = settings.receiver
         self._front.configure(settings.receiver)
         super().configure(settings)
+        self._set_equaliser()
+
+    def _set_equaliser(self) -> None:
+        front, settings, grid = self._front, self._settings, self.constellation
+        if settings.equaliser == "off" or not isinstance(grid, Constellation):
+            front.equaliser = None
+            return
+        if not front.equaliser or front.equaliser.taps.size != settings.equaliser_taps:
+            front.equaliser = Equaliser(settings.equaliser_taps, grid)
+            front.equaliser.reset(front.count)
+        front.equaliser.frozen = settings.equaliser == "frozen"
+
+    def _train_equaliser(self) -> None:
+        equaliser = self._front.equaliser
+        if equaliser and equaliser.due and (self._timing_usable or self._demodulator.sees_signal):
+            corrected = self._demodulator.corrected(TRAINING_SYMBOLS)
+            equaliser.adapt(
+                *(corrected.flat() if corrected else (np.empty(0, np.int64), no_samples()))
+            )
 
     def mark_disturbance(self) -> None:
         self._front.transient.arm(self._front.count)
@@ -96,9 +120,11 @@ class SingleCarrierReceiver(Receiver):
         paused = True
         while paused:
             in_doubt = self._demodulator.frequency is not None and not self._timing_usable
+            in_doubt |= bool(self._front.equaliser and self._front.equaliser.converging)
             most = _MOST_SEARCH_SYMBOLS if in_doubt else self._step_symbols + SEGMENT_SYMBOLS
             settled_before = self._front.timing.settled_at
             self._demodulate(self._front.recover(most), settled_before)
+            self._train_equaliser()
             paused = self._front.timing.paused
 
     @property
@@ -113,7 +139,7 @@ class SingleCarrierReceiver(Receiver):
         timing = Timing(
             usable,
             usable or front.band_stands_out,
-            front.timing.settled_at,
+            max(front.timing.settled_at, front.equaliser.ready_at if front.equaliser else 0),
             front.timing.settled_at + 2 * front.timing.reaction_symbols,
             front.tuner.frequency,
             front.retuned_by,
@@ -162,9 +188,20 @@ class SingleCarrierReceiver(Receiver):
         else:
             last = symbols["gardner"][-EYE_TRACES:]
             traces = np.arange(front.count - last.size, front.count), last, False
-        return Probes(
+        probes = Probes(
             symbols,
             np.concatenate([eye_windows(strobes, *traces) for strobes in front.recent]),
             self._demodulator.correlator(),
             (front.transient.start, front.transient.offsets),
         )
+        if corrected and not corrected.conjugated:
+            probes = replace(probes, phase=front.phase_of(*corrected.flat()))
+        if equaliser := front.equaliser:
+            # What the equaliser undoes is, but for the noise, the channel.
+            gains = np.abs(np.fft.fftshift(np.fft.fft(equaliser.taps, 512))) ** 2
+            response = ResponseTrace.of(np.arange(-256, 256) / 512, 1 / (gains + 1e-9))
+            taps = TapsTrace(
+                -equaliser.delay, equaliser.taps / np.abs(equaliser.taps).max(), no_samples()
+            )
+            probes = replace(probes, taps=taps, response=response)
+        return probes

@@ -3,12 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, get_args
 
-from dsp.arrays import Doubles, Floats, SampleRows, Samples
+import numpy as np
+
+from dsp.arrays import Doubles, Floats, Indices, SampleRows, Samples
+from dsp.phase_noise.analyser import PhaseAnalyser
 
 STAGES = ("Signal", "Timing", "Frame", "Carrier", "FEC")
 ProbePoint = Literal["matched-filter", "gardner", "cfo", "phase"]
+PROBE_POINTS: tuple[ProbePoint, ...] = get_args(ProbePoint)
 
 
 class Lock(StrEnum):
@@ -48,15 +52,54 @@ class CorrelatorTrace:
 
 
 @dataclass(frozen=True)
+class PhaseProbe:
+    """The carrier's phase as the receiver has it, CFO and all."""
+
+    times: Doubles  #: In nominal symbols from the first sample.
+    radians: Doubles
+
+
+@dataclass(frozen=True)
+class TapsTrace:
+    first_delay: int  #: Of the first forward tap, in symbols. The first feedback tap has 1.
+    forward: Samples
+    feedback: Samples
+
+
+@dataclass(frozen=True)
+class ResponseTrace:
+    cycles: Doubles  #: Frequencies, in symbol rates.
+    gains_db: Doubles
+
+    @classmethod
+    def of(cls, cycles: Doubles, powers: Doubles) -> "ResponseTrace":
+        """Relative to the mean power gain within the symbol rate."""
+        mean = powers[np.abs(cycles) <= 0.5].mean() + 1e-30
+        return cls(cycles, 10 * np.log10(powers / mean + 1e-6))
+
+
+@dataclass(frozen=True)
+class CarrierTrace:
+    numbers: Indices
+    mer_db: Doubles
+
+
+@dataclass(frozen=True)
 class Probes:
     """The newest signals inside the receiver, at unit gain. Absent ones have a reason instead."""
 
     symbols: Mapping[ProbePoint, Samples] = field(default_factory=dict)
     #: Rows of `EYE_WINDOW` samples about a symbol, corrected as far as the receiver has got.
-    eye: SampleRows | None = None
+    eye: SampleRows | str = "Waiting for samples."
     correlator: CorrelatorTrace | str = "This link has no pilots to correlate with."
     #: The symbol of the last disturbance, and the timing offsets since.
     timing: tuple[int, Doubles] | str = "Waiting for samples."
+    phase: PhaseProbe | str = "The carrier is not being tracked."
+    taps: TapsTrace | str = "No equaliser is running."
+    response: ResponseTrace | str = "No equaliser is running, so the response is not estimated."
+    carriers: CarrierTrace | str = "This link has one carrier."
+    #: What has measured the received carrier's phase noise, where the link can.
+    analyser: PhaseAnalyser | None = None
 
 
 @dataclass(frozen=True)
@@ -69,3 +112,4 @@ class Details:
     pilots: bool | None = None
     inverted: bool | None = None
     carries_packets: bool = False
+    jitter_deg: float | None = None

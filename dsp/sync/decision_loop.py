@@ -9,15 +9,14 @@ from dsp.arrays import Doubles, SampleRows, as_samples
 from dsp.jit import LoopState
 from dsp.modulation.constellation import Constellation
 
-_DAMPING = math.sqrt(0.5)
 _GAIN_STEP = 0.004
 
 
 class DecisionLoop:
     """A second-order loop on the error Im(y conj(d)), d being the nearest point.
 
-    Its noise bandwidth is BL T = (wn T / 2)(zeta + 1 / (4 zeta)), with zeta = 0.707. A first-order
-    loop on Re((y - d) conj(d)) holds the gain. With a bandwidth of 0 the phase runs free.
+    Its noise bandwidth is BL T = (wn T / 2)(zeta + 1 / (4 zeta)), zeta being the damping. A
+    first-order loop on Re((y - d) conj(d)) holds the gain. With no bandwidth the phase runs free.
     """
 
     def __init__(
@@ -28,9 +27,9 @@ class DecisionLoop:
         self.configure(bandwidth, track_gain)
         self.reset()
 
-    def configure(self, bandwidth: float, track_gain: bool) -> None:
-        natural = 2 * bandwidth / (_DAMPING + 1 / (4 * _DAMPING))
-        self._state.proportional = 2 * _DAMPING * natural / (2 * math.pi)
+    def configure(self, bandwidth: float, track_gain: bool, damping: float = 1.0) -> None:
+        natural = 2 * bandwidth / (damping + 1 / (4 * damping))
+        self._state.proportional = 2 * damping * natural / (2 * math.pi)
         self._state.integral = natural**2 / (2 * math.pi)
         self._state.gain_step = _GAIN_STEP if track_gain else 0
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Doubles, Indices, SampleRows, Samples
+from dsp.arrays import Doubles, Indices, SampleRows, Samples, wrap_cycles
 from dsp.modulation.frames import Pattern
+from dsp.sync.decision_loop import DecisionLoop
 from dsp.sync.pilots import Pilots, cut_rows
 
 
@@ -56,3 +57,23 @@ class FrameCorrection:
             (cycles[frames] + lead * slopes[frames], slopes[frames]),
             (gains + lead * gain_slopes, gain_slopes),
         )
+
+    def looped(self, frames: Indices, loop: DecisionLoop) -> tuple[SampleRows, int]:
+        """The data as a loop that starts from each pilot's phase corrects it, and its slips.
+
+        It has slipped if it arrives at the next pilot nearer to another of its stable phases.
+        """
+        rows, advances = loop.process(self.held(frames), restart_each_row=True)
+        expected = np.diff(self.pilots.cycles) - self.frequencies * self.pattern.period
+        misses = np.abs(wrap_cycles(advances - expected[frames]))
+        return rows, int(np.count_nonzero(misses > 0.5 / self.pattern.constellation.symmetry))
+
+    def tracked(
+        self, frames: Indices, tracker: str, loop: DecisionLoop, interpolate: bool
+    ) -> tuple[SampleRows, int]:
+        """The data as `receiver.tracker` would have it, and the cycle slips."""
+        if tracker in ("viterbi", "decision"):
+            return self.looped(frames, loop)
+        if tracker == "none":
+            return self.without_cfo(frames), 0
+        return (self.interpolated if interpolate else self.held)(frames), 0

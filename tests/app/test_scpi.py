@@ -81,11 +81,13 @@ def test_every_key_can_be_read_and_written_back_but_none_that_names_a_file(scope
 
 
 def test_traces(scope):
-    scope.query("CODING:CODE ldpc-256;*OPC?")
+    scope.query(
+        "CODING:CODE ldpc-256;:CHANNEL:PHASE_NOISE vsat-p2;:RECEIVER:EQUALISER adaptive;*OPC?"
+    )
     wait_for(lambda: int(scope.query("FETC:SECONDS?")) >= 1)
     scope.query("ABOR;*OPC?")
     for name in re.findall(r"\w+", scope.query("TRAC:CAT?")):
-        assert scope.query_ascii_values(f"TRAC? {name}")
+        assert name == "CARRIERS" or scope.query_ascii_values(f"TRAC? {name}")
     x, y = (np.array(scope.query_ascii_values(f"TRAC:{axis}? spectrum")) for axis in ("X", "DATA"))
     assert np.median(y[np.abs(x) < 3e5]) == pytest.approx(-15 - 60, abs=0.6)
     points = np.array(scope.query_ascii_values("TRAC:XY? constellation")).view(complex)

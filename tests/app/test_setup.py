@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from app.commands.listings import reference_page
 from app.errors import SetupError, UsageError
 from app.files import replacing
-from app.quantities import format_quantity, parse_number
 from app.setup import KEYS, Setup
 from app.setup_files import load_preset, load_setup, presets, save_setup
+from dsp.quantities import format_quantity, parse_number
 from tests.signals import ROOT, make_setup
 
 

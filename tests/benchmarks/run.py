@@ -15,10 +15,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import fft
 
 from app.setup_files import load_preset
 from dsp.fec.circulant_ldpc import standard_code
 from dsp.jit import all_kernels
+from dsp.phase_noise.generator import PhaseNoise
+from dsp.phase_noise.masks import MASKS
 from hardware.simulated import SimulatedSource
 
 HERE = Path(__file__).parent
@@ -90,6 +93,37 @@ def ldpc():
     against_baseline("LDPC decoder", 15, rate, unit="Mbit")
 
 
+def phase_noise():
+    mask, rate, size = MASKS["critical"], 40e6, 1 << 23
+    rng, samples = np.random.default_rng(1), np.ones(size // 2, np.complex64)
+    weights = np.sqrt(mask.density(fft.rfftfreq(size, 1 / rate)) * rate * size / 2).astype("f4")
+
+    def plain():
+        spectrum = rng.standard_normal(2 * weights.size, np.float32).view(np.complex64) * weights
+        phases, turns = fft.irfft(spectrum)[: samples.size], np.empty_like(samples)
+        turns.real, turns.imag = np.cos(phases), np.sin(phases)
+        return samples * turns
+
+    def speed(work):
+        start = time.process_time()
+        work()
+        return samples.size / (time.process_time() - start) / 1e6
+
+    for method in ("ifft", "filter"):
+        noise = PhaseNoise(mask, rate, method, rng)
+
+        def staged(noise=noise):
+            for block in np.split(samples, 32):
+                noise.process(block)
+
+        ours, theirs = np.median([(speed(staged), speed(plain)) for _ in range(2 * ROUNDS)], axis=0)
+        target = " (target 5)" if method == "ifft" else ""
+        print(
+            f"Phase noise, {method}: {ours:.0f} MS/CPU s; one transform {theirs:.1f}; "
+            f"ratio {ours / theirs:.1f}{target}"
+        )
+
+
 def window():
     environment = dict(os.environ)
     if sys.platform == "linux" and not environment.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
@@ -103,7 +137,13 @@ def window():
         subprocess.run(command, check=True, env=environment)
 
 
-BENCHMARKS = {"lab": lab, "dvbs2": dvbs2, "ldpc": ldpc, "window": window}
+BENCHMARKS = {
+    "lab": lab,
+    "dvbs2": dvbs2,
+    "ldpc": ldpc,
+    "phase-noise": phase_noise,
+    "window": window,
+}
 
 if __name__ == "__main__":
     for kernel in all_kernels():

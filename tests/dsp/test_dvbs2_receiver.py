@@ -8,8 +8,12 @@ from hypothesis import given, settings
 from scipy.io import loadmat
 
 from app.measurement import measure
+from dsp.dvbs2.baseband import BasebandFramer, capacity
 from dsp.dvbs2.modcods import MODCODS, Pls
+from dsp.dvbs2.packets import PacketAssembler
 from dsp.dvbs2.transmitter import Modulator, file_frames
+from dsp.fec.crc import crc8
+from dsp.measure.counts import Counts
 from dsp.receiver.status import first_failure
 from dsp.transport import TransportFile
 from main import main
@@ -256,3 +260,39 @@ def test_a_video_survives_bit_for_bit(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "out.ts").read_bytes() == video
     assert json.loads(capsys.readouterr().out)["packets"] == len(video) // 188
     assert main(["measure", "--preset", "dvb-s2", "--input", "a.cf32", "--ts", "in.ts"]) == 2
+
+
+def test_a_failed_frame_with_another_header_is_no_reference():
+    setup = make_setup("dvb-s2", waveform__modcod="qpsk_1_2_short", channel__esn0_db=0.2)
+    samples = simulated(setup.with_values({"waveform.rolloff": 0.25}), 300_000)
+    counts = receive(setup.with_values({"waveform.rolloff": 0.2}), samples).counts
+    assert 0 < counts.frame_errors < counts.frames
+    assert counts.bits == 0
+    assert counts.mer_db == pytest.approx(0.2, abs=0.3)
+
+
+def test_dummy_frames_do_not_make_up_for_data_that_never_decodes():
+    sequence = "qpsk_1_2_short" + " dummy" * 12
+    setup = make_setup("dvb-s2", waveform__modcod_sequence=sequence, channel__esn0_db=-1)
+    result = measure(setup, 300_000)
+    assert result.frame_errors == result.frames > 3
+    assert result.dummy_frames > 30
+    setup = setup.with_values({"channel.esn0_db": 10})
+    counts = receive(
+        setup.with_values({"waveform.scrambling_code": 5}), simulated(setup, 300_000)
+    ).counts
+    assert counts.locked_symbols < 0.3 * counts.symbols
+
+
+def test_a_failed_frame_of_another_stream_does_no_harm():
+    modcod, counts = MODCODS["qpsk_1_2_short"], Counts()
+    framer, assembler = BasebandFramer(0.2, True), PacketAssembler(counts)
+    framer.push(np.full((40, 188), 0x47, np.uint8))
+    for number in range(6):
+        frame = framer.frame(modcod)
+        other = frame.copy()
+        other[1] = 2
+        other[9] = crc8(other[None, :9])[0]
+        assembler.process(frame, True)
+        assembler.process(other, number != 3)
+    assert (counts.packets, counts.packet_errors) == (6 * capacity(modcod) // 188, 0)

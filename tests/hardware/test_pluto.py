@@ -36,7 +36,7 @@ def kinds(chain):
     return [event.kind for event in chain.monitor.events]
 
 
-@pytest.mark.parametrize("kind", LINKS)
+@pytest.mark.parametrize("kind", [kind for kind in LINKS if kind != "tone"])
 @pytest.mark.parametrize("sps", [4, 2.718])
 def test_every_links_cycle_joins_without_a_seam_and_can_be_counted(kind, sps):
     setup = make_setup(waveform__kind=kind)
@@ -51,6 +51,19 @@ def test_every_links_cycle_joins_without_a_seam_and_can_be_counted(kind, sps):
     assert counts.bits > 0
     assert (counts.bit_errors, counts.frames_lost, counts.lock_losses) == (0, 0, 0)
     assert counts.locked_symbols > 5.4 * setup.link.cycle_symbols(setup)
+
+
+@pytest.mark.parametrize("kind", ["tone", "sc-dfe", "ofdm"])
+def test_the_hard_channels_links_run_over_a_radio(radio, kind):
+    with Chain(on_pluto(radio, waveform__kind=kind)) as chain:
+        for _ in range(2):  # The first stretch is for DC removal to learn the offset.
+            chain.clear()
+            while chain.counts.locked_symbols < 100_000:
+                chain.step()
+                assert chain.counts.symbols < 2_000_000
+        result = chain.result()
+    assert result.locked
+    assert result.jitter_deg if kind == "tone" else result.ber == 0
 
 
 def test_loopback_locks_whatever_the_last_program_left(radio):

@@ -24,13 +24,15 @@ def picture(widget):
 
 
 def test_every_panel_draws_or_says_why_not(open_window):
-    driver = open_window("lab-dvbs2")
+    driver = open_window(
+        "lab-dvbs2", channel__phase_noise="vsat-p2", receiver__equaliser="adaptive"
+    )
     driver.until(lambda s: not isinstance(s.traces.history, str) and s.result.seconds > 2)
     workspace, snapshot = driver.window.workspace, stopped(driver)
     for name in PANELS:
         workspace.put(0, name)
         panel = workspace.panel(name)
-        if not isinstance(panel, PlotPanel):
+        if not isinstance(panel, PlotPanel) or name == "carriers":  # That one needs OFDM.
             continue
         panel.plot.show_message(" ")
         empty = picture(panel.plot)

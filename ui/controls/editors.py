@@ -11,6 +11,7 @@ from PyQt6.QtGui import QKeyEvent, QWheelEvent
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QMenu, QPushButton, QSlider, QWidget
 
 from app.keys import Key
+from ui.controls.table_editor import TableDialog
 from ui.dialogs import choose_file
 from ui.setup_model import SetupModel
 from ui.theme import digits_font
@@ -146,6 +147,21 @@ class FileEditor(QPushButton):
         self.setText(name.replace("&", "&&"))
 
 
+class TableEditor(QPushButton):
+    def __init__(self, key: Key, model: SetupModel) -> None:
+        super().__init__()
+        self._key, self._model = key, model
+        self.clicked.connect(self._open)
+        _bind(self, key, model)
+
+    def _open(self) -> None:
+        TableDialog(self, self._key, self._model).show()
+
+    def show_value(self) -> None:
+        rows = sum(bool(row.strip()) for row in self._model.setup[self._key.name].split(";"))
+        self.setText(f"Edit {rows} row{'s' * (rows != 1)}…")
+
+
 class SliderEditor(QSlider):
     """Covers the range that is worth exploring, in round steps."""
 
@@ -191,4 +207,6 @@ def make_editor(key: Key, model: SetupModel) -> QWidget:
         return ChoiceEditor(key, model)
     if key.type is bool:
         return SwitchEditor(key, model)
+    if key.declaration.columns:
+        return TableEditor(key, model)
     return FileEditor(key, model) if key.declaration.endings else TextEditor(key, model)

@@ -14,7 +14,7 @@ from PyQt6.QtWidgets import (
 )
 
 from app.setup import KEYS
-from ui.controls.editors import SliderEditor, make_editor
+from ui.controls.editors import SliderEditor, TextEditor, make_editor
 from ui.controls.radio import RadioBox
 from ui.setup_model import SetupModel
 
@@ -69,7 +69,7 @@ class Group(QWidget):
             label.setToolTip(editor.toolTip())
             label.setBuddy(editor)
             line = QHBoxLayout()
-            wide = key.type is str and not key.choices and not key.declaration.endings
+            wide = key.type is str and isinstance(editor, TextEditor)
             editor.setFixedSize(_WIDE_EDITOR_WIDTH if wide else _EDITOR_WIDTH, 21)
             line.addWidget(label, 1)
             line.addWidget(editor)

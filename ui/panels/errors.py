@@ -44,6 +44,8 @@ class ErrorsPanel(TablePanel):
         trend = snapshot.traces.trend
         if isinstance(trend, str):
             return trend
+        if snapshot.setup.waveform.kind == "tone":
+            return "A tone has no errors to count."
         if not trend.bits.any() and np.isnan(trend.mer_db).all():
             return "The trend starts once the receiver is locked."
         theory = snapshot.result.theory_ber if snapshot.result else None

@@ -1,6 +1,7 @@
 """A plot in the instrument's style."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pyqtgraph as pg
@@ -9,6 +10,7 @@ from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QResizeEvent
 from PyQt6.QtWidgets import QGraphicsItem, QGraphicsView, QLabel, QPushButton
 
 from dsp.measure.density import DensityImage
+from dsp.quantities import split_prefix
 from ui.theme import Theme, digits_font, text_font
 
 Range = tuple[float, float]
@@ -24,15 +26,28 @@ def steady_range(present: Range | None, low: float, high: float, step: float) ->
     return wanted
 
 
+def round_step(least: float) -> float:
+    """The next of 1, 2 and 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(m * decade for m in (1, 2, 5, 10) if m * decade >= least)
+
+
 class Graticule(pg.AxisItem):
     """An axis with one level of lines, at steps of 1, 2 or 5, each of them labelled."""
+
+    #: Its values are logarithms, and its labels what they stand for.
+    decades = False
 
     def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, float]]:
         if high == low:
             return []
         least = abs(high - low) * (44 if self.orientation == "bottom" else 30) / max(pixels, 1)
-        decade = 10 ** math.floor(math.log10(least))
-        return [(next(m * decade for m in (1, 2, 5, 10) if m * decade >= least), 0)]
+        return [(round_step(max(least, min(abs(high - low) / 2, self.decades))), 0)]
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        if not self.decades:
+            return list(super().tickStrings(values, scale, spacing))
+        return ["{:.3g}{}".format(*split_prefix(10.0 ** min(value, 12))) for value in values]
 
     def boundingRect(self) -> QRectF:
         """With room for the labels at the two ends, which are otherwise dropped."""
@@ -153,6 +168,17 @@ class Plot(QGraphicsView):
         line = pg.InfiniteLine(angle=0, pen=pen, label=label, labelOpts=options)
         line.label.setFont(text_font(11))
         return self.add(line)
+
+    def add_legend(self, colours: Mapping[str, str]) -> Any:
+        """The traces' names in their colours, in the top right corner."""
+        words = (f'<span style="color: {colour}">{name}</span>' for name, colour in colours.items())
+        legend = pg.LabelItem(
+            "&nbsp;&nbsp;".join(words), parent=self.item.getViewBox(), size="11px"
+        )
+        legend.anchor((1, 0), (1, 0), (-4, 0))
+        legend.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+        self._traces.append(legend)
+        return legend
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)

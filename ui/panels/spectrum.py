@@ -1,7 +1,7 @@
 """The spectrum."""
 
-from app.quantities import format_quantity, split_prefix
 from app.snapshot import Snapshot
+from dsp.quantities import format_quantity, split_prefix
 from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
 

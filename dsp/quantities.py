@@ -10,6 +10,7 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT_SPELLINGS = {
     "°": ("deg",),
     "sym": ("symbols",),
+    "dBc/Hz": ("dBc", "dB"),
     "Bd": ("baud", "sym/s"),
     "S/s": ("sps", "Hz"),
 }

@@ -1,0 +1,52 @@
+"""Complex filters, and the decision-feedback loop."""
+
+import numpy as np
+
+from dsp._kernels.vector import f32, nearest_point
+from dsp.arrays import Samples
+from dsp.jit import Kernel
+
+_TILE = 512
+
+
+@Kernel
+def complex_fir(values: Samples, taps: Samples, out: Samples) -> None:
+    """The convolution's outputs for which `values` has every input. Taps of 0 cost nothing."""
+    reach = taps.size - 1
+    real, imaginary = np.empty(_TILE + reach, f32), np.empty(_TILE + reach, f32)
+    sum_x, sum_y = np.empty(_TILE, f32), np.empty(_TILE, f32)
+    for start in range(0, out.size, _TILE):
+        source, target = values[start:], out[start : start + _TILE]
+        count = target.size
+        for n in range(count + reach):
+            real[n], imaginary[n] = source[n].real, source[n].imag
+        for n in range(count):
+            sum_x[n], sum_y[n] = 0, 0
+        for k in range(taps.size):
+            tap = taps[k]
+            if tap != 0:
+                x, y = real[reach - k :], imaginary[reach - k :]
+                for n in range(count):
+                    sum_x[n] += x[n] * tap.real - y[n] * tap.imag
+                    sum_y[n] += x[n] * tap.imag + y[n] * tap.real
+        for n in range(count):
+            target[n] = complex(sum_x[n], sum_y[n])
+
+
+@Kernel
+def feed_back(
+    forward: Samples,
+    taps: Samples,
+    columns: int,
+    rows: int,
+    spacing: float,
+    decided: Samples,
+    out: Samples,
+) -> None:
+    """`decided` starts with the symbols before the first, one for each tap, and gets the rest."""
+    for n in range(out.size):
+        value = forward[n]
+        for k in range(taps.size):
+            value += taps[k] * decided[np.uint64(n + taps.size - 1 - k)]
+        out[n] = value
+        decided[np.uint64(n + taps.size)] = nearest_point(value, columns, rows, f32(spacing))

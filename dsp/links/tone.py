@@ -1,0 +1,45 @@
+"""An unmodulated carrier, to measure phase noise on."""
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.links.base import Link, Transmitter
+from dsp.receiver.base import Receiver
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.tone import ToneReceiver
+
+_KEYS = ("kind", "symbol_rate", "samples_per_symbol", "carrier_hz")
+
+
+class ToneTransmitter:
+    delay_symbols = 0
+
+    def __init__(self, samples_per_symbol: float) -> None:
+        self.samples_per_symbol = samples_per_symbol
+
+    def generate(self, count: int) -> Samples:
+        return np.ones(count, np.complex64)
+
+
+class ToneLink(Link):
+    """Its symbol rate only sets the sample rate, and the band that Es/N0 refers to."""
+
+    kind = "tone"
+
+    def keys(self, settings: LinkSettings) -> frozenset[str]:
+        return frozenset(f"waveform.{key}" for key in _KEYS)
+
+    def transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
+        return ToneTransmitter(samples_per_symbol)
+
+    def receiver(self, settings: LinkSettings, samples_per_symbol: float) -> Receiver:
+        return ToneReceiver(settings, samples_per_symbol)
+
+    def cycle_symbols(self, settings: LinkSettings) -> int:
+        return 1024
+
+    def bits_per_symbol(self, settings: LinkSettings) -> float:
+        return 1
+
+    def theory_ber(self, settings: LinkSettings, esn0_db: float) -> float | None:
+        return None

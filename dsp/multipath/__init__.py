@@ -1,0 +1,1 @@
+"""The links for dispersive channels: a decision-feedback equaliser, and OFDM."""

@@ -1,0 +1,1 @@
+"""Phase noise: masks, generators and analysis."""

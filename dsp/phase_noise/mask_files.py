@@ -1,0 +1,133 @@
+"""Masks from two columns of text, as analysers and spreadsheets save them."""
+
+import csv
+import re
+from pathlib import Path
+
+from dsp.errors import UsageError
+from dsp.phase_noise import masks
+from dsp.phase_noise.masks import Mask
+from dsp.quantities import parse_number
+from dsp.text_files import parsed_file, read_text
+
+_STARTS_AS_A_NUMBER = re.compile(r"[<>≤≥=~\s]*[-+−–]?[.,]?\d")
+_UNIT_IN_A_TITLE = re.compile(r"(?<![/A-Za-z])([kMG]?)Hz\b|(?<=[a-z])\s?/\s?([kMG])Hz\b")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")
+_MANY_GROUPS = re.compile(r"[1-9]\d{0,2}([., '])\d{3}(\1\d{3})+(?!\d)|[1-9]\d{0,2}( )\d{3}(?!\d)")
+_SCALES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+Row = tuple[int, list[str]]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":  # A unit belongs to the number before it.
+        return re.split(r"\s+(?=[-+−–]?[.,]?\d)", line.strip())
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line]
+    return [" ".join(cell.split()) for cell in cells if cell.strip()]
+
+
+def _delimiter(lines: list[str]) -> str:
+    numeric = [line for line in lines if _STARTS_AS_A_NUMBER.match(line.lstrip("\"',;"))]
+    for delimiter in ";\t":
+        if 2 * sum(delimiter in line.strip() for line in numeric) > len(numeric):
+            return delimiter
+    spaced = sum(bool(re.search(r"[^,\s]\s+[-−–]\d", line)) for line in numeric)
+    return " " if 2 * spaced > len(numeric) else ","
+
+
+def _data_rows(lines: list[str], delimiter: str) -> tuple[list[Row], float]:
+    """The rows of numbers, and the unit of the offsets that the title above them gives."""
+    rows: list[Row] = []
+    scale = 1.0
+    for number, line in enumerate(lines, 1):
+        cells = _cells(line, delimiter)
+        if not any(cells) or (cells[0].startswith(("#", "%", "!")) and rows):
+            continue
+        numeric = [bool(_STARTS_AS_A_NUMBER.match(cell)) for cell in cells]
+        if rows or (numeric[0] and not re.search(r"[A-Za-z]{5}", line)):
+            if len(cells) != 2:
+                hint = " With decimal commas, put semicolons between the columns." * (
+                    delimiter == ","
+                )
+                raise UsageError(f"row {number} should have 2 values, not {len(cells)}.{hint}")
+            rows.append((number, cells))
+        elif not any(numeric):
+            unit = _UNIT_IN_A_TITLE.search(cells[0])
+            scale = (
+                _SCALES[unit[1] or unit[2] or ""] if unit and not re.search(r"\d", cells[0]) else 1
+            )
+    return rows, scale
+
+
+def _decimal_marks(rows: list[Row]) -> set[str]:
+    """The marks that the file uses in a way that only a decimal mark can be used."""
+    offsets = (_GROUPED.sub("", _MANY_GROUPS.sub("", cells[0])) for _, cells in rows)
+    return set(",.") & set("".join([*offsets, *(cells[1] for _, cells in rows)]))
+
+
+def _offset_hz(text: str, decimal_marks: set[str], delimiter: str, scale: float) -> float:
+    text = text.lstrip("<>≤≥=~ ")
+    if grouped := _MANY_GROUPS.match(text):
+        text = text.replace(grouped[1] or grouped[3], "")
+    elif grouped := _GROUPED.match(text):
+        mark = grouped[1]
+        usual = mark == "." and delimiter != ";" and "," not in decimal_marks
+        if decimal_marks != {mark} and not usual:
+            whole, part = grouped[0].replace(mark, ""), grouped[0].replace(",", ".")
+            raise ValueError(f"{text!r} could mean {whole} or {float(part):g}; write one of those")
+        text = text.replace(",", ".")
+    own_unit = re.search(r"[^\d\s.,+-][^\d]*$", text)
+    return parse_number(text, "Hz") * (1 if own_unit else scale)
+
+
+def parse_mask(text: str) -> Mask:
+    """An offset in hertz and a level in dBc/Hz on each row, in any order, under any titles."""
+    lines = text.splitlines()
+    delimiter = _delimiter(lines)
+    rows, scale = _data_rows(lines, delimiter)
+    marks = _decimal_marks(rows)
+    points: dict[float, tuple[int, float]] = {}
+    for number, (offset_text, level_text) in rows:
+        try:
+            offset = _offset_hz(offset_text, marks, delimiter, scale)
+            level = parse_number(level_text.replace(",", ".").replace("–", "-"), "dBc/Hz")
+        except ValueError as error:
+            raise UsageError(f"row {number}: {error}.") from None
+        if not masks.LEAST_OFFSET_HZ <= offset <= masks.MOST_OFFSET_HZ:
+            raise UsageError(
+                f"row {number}: the offset, which comes first, must be 1 mHz to 100 GHz."
+            )
+        if not masks.LEAST_LEVEL_DBC <= level <= masks.MOST_LEVEL_DBC:
+            raise UsageError(
+                f"row {number}: the level must be from -250 to 0 dBc/Hz, not {level:g}."
+            )
+        if points.setdefault(offset, (number, level))[1] != level:
+            raise UsageError(
+                f"row {number} gives {offset:g} Hz another level than row {points[offset][0]}."
+            )
+    if not points:
+        raise UsageError("it has no row of an offset in hertz and a level in dBc/Hz.")
+    offsets = tuple(sorted(points))
+    return Mask(offsets, tuple(points[offset][1] for offset in offsets))
+
+
+def typed_mask(text: str) -> Mask:
+    """Rows between semicolons, with a space between an offset and its level."""
+    try:
+        return parse_mask(text.replace(";", "\n"))
+    except UsageError as error:
+        raise UsageError(f"channel.phase_noise_mask: {error}") from None
+
+
+def _read_mask(path: Path) -> Mask:
+    text = read_text(path, numbers_only=True)
+    try:
+        return parse_mask(text)
+    except UsageError as error:
+        raise UsageError(f"{path} is not a phase noise mask: {error}") from None
+
+
+def mask_file(name: str) -> Mask:
+    return parsed_file(_read_mask, "channel.phase_noise", name, ("none", *masks.MASKS, "custom"))

@@ -1,0 +1,131 @@
+"""The receiver for an unmodulated carrier: its frequency and its phase noise."""
+
+import numpy as np
+
+from dsp.arrays import Backlog, Samples, no_samples
+from dsp.channel.channel import Truth
+from dsp.measure.spectrum import periodogram
+from dsp.modulation.constellation import SignalSet
+from dsp.phase_noise.analyser import PhaseAnalyser
+from dsp.receiver.base import Receiver
+from dsp.receiver.demodulator import Corrected, Demodulator, Timing
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.status import PROBE_POINTS, Details, Light, Lock, PhaseProbe, Probes, light
+
+_SIZE = 128
+_LEAST_SHARE = 0.88  # Of the power, in the line. Below about 9 dB, noise makes the phase slip.
+_SHOWN = 4096
+_NO_SYMBOLS = "A tone has no symbols."
+
+
+class ToneDemodulator(Demodulator):
+    """Takes samples, since a tone has no symbols. The phase is that of each sample."""
+
+    framed = False
+    latency_symbols = 0
+
+    def __init__(self, sample_rate: float, samples_per_symbol: float) -> None:
+        super().__init__(SignalSet("tone", np.ones(1, np.complex64), np.zeros(1, np.uint8)))
+        self._samples_per_symbol = samples_per_symbol
+        self.analyser = PhaseAnalyser(sample_rate)
+        self._samples = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self.sees_signal, self._last = False, no_samples()
+
+    def process(self, symbols: Samples, timing: Timing) -> None:
+        counts, samples = self.counts, symbols
+        spectrum = periodogram(samples[: 32 * _SIZE], _SIZE)
+        line = np.roll(spectrum, 4 - int(np.argmax(spectrum)))[:9].sum()
+        locked = bool(line > _LEAST_SHARE * spectrum.sum())
+        counts.lock_losses += self.sees_signal and not locked
+        self.sees_signal = locked
+        self._samples += samples.size
+        elapsed = round(self._samples / self._samples_per_symbol) - counts.symbols
+        counts.symbols += elapsed
+        counts.symbols_since_lock += elapsed if locked or counts.locked_symbols else 0
+        if locked:
+            joined = np.concatenate([self._last, samples])
+            steps = np.angle(joined[1:] * joined[:-1].conj())
+            self.analyser.process(steps)
+            counts.locked_symbols += elapsed
+            turns = float(steps.mean(dtype=np.float64)) / (2 * np.pi) * self._samples_per_symbol
+            counts.carrier_cycles += turns * elapsed
+            counts.carrier_symbols += elapsed
+        self._last = samples[-1:].copy() if locked else no_samples()
+
+    def flush(self) -> None:
+        """Nothing waits."""
+
+    def configure(self, settings: LinkSettings) -> None:
+        """It has no settings."""
+
+    def lights(self) -> tuple[Light, Light, Light]:
+        carrier = light("Carrier", self.sees_signal, "no tone")
+        return Light("Frame", Lock.OFF, "unframed"), carrier, Light("FEC", Lock.OFF, "uncoded")
+
+    def corrected(self, most: int) -> Corrected | None:
+        return None
+
+    def details(self) -> Details:
+        spectrum = self.analyser.spectrum()
+        return Details(None, jitter_deg=spectrum.jitter_deg if spectrum else None)
+
+
+class ToneReceiver(Receiver):
+    def __init__(self, settings: LinkSettings, samples_per_symbol: float) -> None:
+        sample_rate = settings.waveform.symbol_rate * samples_per_symbol
+        self._tone = ToneDemodulator(sample_rate, samples_per_symbol)
+        super().__init__(self._tone)
+        self._samples_per_symbol = samples_per_symbol
+        self._step = int(min(max(sample_rate / 32, 8 * _SIZE), 1 << 17))
+        self.interrupt()
+
+    @property
+    def wanted(self) -> int:
+        return self._step - len(self._backlog)
+
+    def interrupt(self) -> None:
+        self._backlog, self._newest = Backlog(), Backlog()
+        self._tone.reset()
+
+    def mark_disturbance(self) -> None:
+        self._tone.analyser.reset()
+
+    def process(self, samples: Samples, truth: Truth | None = None) -> None:
+        self._backlog.append(samples)
+        while len(self._backlog) >= self._step:
+            self._run(self._step)
+        self._backlog.detach()
+
+    def flush(self) -> None:
+        if len(self._backlog) >= 8 * _SIZE:
+            self._run(len(self._backlog))
+
+    def _run(self, count: int) -> None:
+        samples = self._backlog.take(count)
+        self._newest.keep_newest(samples, self._step)
+        self._tone.process(samples, Timing())
+
+    def lights(self) -> tuple[Light, ...]:
+        reason = "no tone stands 9 dB above the noise in the sampled band"
+        signal = light("Signal", self._tone.sees_signal, reason)
+        return (signal, Light("Timing", Lock.OFF, "no symbols"), *self._tone.lights())
+
+    def probes(self) -> Probes:
+        newest = self._newest
+        places = np.arange(0, len(newest), max(len(newest) // _SHOWN, 1))
+        samples = newest.values[places]
+        shown = samples / max(float(np.abs(samples).mean()), 1e-30) if samples.size else samples
+        times = (newest.start + places) / self._samples_per_symbol
+        return Probes(
+            dict.fromkeys(PROBE_POINTS, shown) if shown.size else {},
+            _NO_SYMBOLS,
+            _NO_SYMBOLS,
+            _NO_SYMBOLS,
+            PhaseProbe(times, np.angle(samples).astype(np.float64))
+            if self._tone.sees_signal
+            else "No tone.",
+            analyser=self._tone.analyser,
+        )
