@@ -46,7 +46,8 @@ def _data_rows(lines: list[str], delimiter: str) -> tuple[list[Row], float]:
         if not any(cells) or (cells[0].startswith(("#", "%", "!")) and rows):
             continue
         numeric = [bool(_STARTS_AS_A_NUMBER.match(cell)) for cell in cells]
-        if rows or (numeric[0] and not re.search(r"[A-Za-z]{5}", line)):
+        bare = len(cells) > 1 and re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cells[0])
+        if rows or bare or (numeric[0] and not re.search(r"[A-Za-z]{5}", line)):
             if len(cells) != 2:
                 hint = " With decimal commas, put semicolons between the columns." * (
                     delimiter == ","

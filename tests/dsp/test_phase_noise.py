@@ -162,6 +162,7 @@ def test_untidy_mask_files_read_as_the_clean_one(tmp_path, text, encoding):
         ("100,-60\n1000,80\n", "row 2: the level"),
         ("100,-60\n0,-80\n", "row 2: the offset"),
         ("100,-60\n1000,nan\n", "row 2"),
+        ("f,L\n100,about -60\n1000,-80\n", "row 2"),
         ("offset,level\n", "no row"),
     ],
 )
