@@ -74,12 +74,19 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     _add(run, "restart", "Restart", engine.restart, "F7", "Acquire again from nothing")
     _add(run, "clear", "Clear", engine.clear, "F8", "Zero the counters and max hold; keep the lock")
 
+    studies = _add(
+        view, "studies", "&Studies", lambda: window.show_studies(studies.isChecked()), "F4"
+    )
+    studies.setCheckable(True)
     _add(view, "controls", "Show or hide the &controls", window.toggle_sidebar, "F9")
     _add(view, "restore-panel", "Show &all panels", workspace.restore, "Ctrl+0")
     _add(view, "reset-layout", "&Receiver layout", workspace.reset, "Ctrl+1")
     for number, (name, title, panels) in enumerate(_LAYOUTS, 2):
         reset = partial(workspace.reset, panels)
         _add(view, f"{name}-layout", f"{title} layout", reset, f"Ctrl+{number}")
+
+    for action in view.actions()[2:]:  # They arrange the panels, so those must be in sight.
+        action.triggered.connect(lambda: window.show_studies(False))
 
     menus = (file, preset, run, view)
     for menu in menus:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QBuffer, QByteArray, Qt, pyqtSignal
 from PyQt6.QtGui import QCloseEvent, QResizeEvent
-from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QVBoxLayout, QWidget
 
 from app.engine import Engine, check_limits
 from app.errors import UsageError
@@ -25,6 +25,7 @@ from ui.banner import Banner
 from ui.controls.sidebar import Sidebar
 from ui.panels import PANELS, view_for
 from ui.setup_model import SetupModel
+from ui.studies.view import StudiesView
 from ui.theme import Theme
 from ui.top_bar import StatusLine, TopBar
 from ui.workspace import Workspace
@@ -60,6 +61,8 @@ class MainWindow(QMainWindow):
         self.snapshot = self.engine.snapshot
         self.model = SetupModel(setup, self)
         self.workspace = Workspace(theme, self.model)
+        self.studies = StudiesView(theme, self.model)
+        self._views = QStackedWidget()
         self.sidebar = Sidebar(self.model)
         self.banner = Banner()
         self.commands = build_menus(self)
@@ -76,6 +79,8 @@ class MainWindow(QMainWindow):
         self.engine.on_edit = self._edited_elsewhere.emit
         self._edited_elsewhere.connect(self._follow_engine, Qt.ConnectionType.QueuedConnection)
         self.sidebar.radio.reported.connect(partial(self.banner.tell, "scan"))
+        self.studies.reported.connect(partial(self.banner.tell, "sweep"))
+        self.studies.point_chosen.connect(self._run_live)
         if remember:
             with self._reporting("layout"):
                 self._restore_layout()
@@ -87,7 +92,9 @@ class MainWindow(QMainWindow):
         middle = QHBoxLayout()
         middle.setContentsMargins(4, 4, 0, 4)
         middle.setSpacing(4)
-        middle.addWidget(self.workspace, 1)
+        self._views.addWidget(self.workspace)
+        self._views.addWidget(self.studies)
+        middle.addWidget(self._views, 1)
         middle.addWidget(self.sidebar)
         central = QWidget()
         column = QVBoxLayout(central)
@@ -118,6 +125,16 @@ class MainWindow(QMainWindow):
 
     def toggle_sidebar(self) -> None:
         self.sidebar.setVisible(self.sidebar.isHidden())
+
+    def show_studies(self, shown: bool) -> None:
+        self._views.setCurrentWidget(self.studies if shown else self.workspace)
+        self.commands["studies"].setChecked(shown)
+        self.workspace.show_snapshot(self.snapshot)
+
+    def _run_live(self, setup: Setup) -> None:
+        self.model.replace(setup.model_copy(update={"display": self.model.setup.display}))
+        self.engine.restart()
+        self.show_studies(False)
 
     def open_preset(self, name: str) -> None:
         """A Pluto stays the source. Like a setup file, a preset never starts it transmitting."""
@@ -207,7 +224,8 @@ class MainWindow(QMainWindow):
             running = snapshot.state in (RunState.RUNNING, RunState.COMPILING)
             self.commands["run"].setText("Stop" if running else "Run")
         self._show_messages(earlier, snapshot)
-        self.workspace.show_snapshot(snapshot, with_readings)
+        if self._views.currentWidget() is self.workspace:
+            self.workspace.show_snapshot(snapshot, with_readings)
         self.drawn.emit(snapshot)
 
     def _show_messages(self, earlier: Snapshot, snapshot: Snapshot) -> None:
@@ -232,6 +250,7 @@ class MainWindow(QMainWindow):
             self._save_layout()
         self.hide()  # A radio that has stalled takes seconds to give up on.
         self.engine.close()
+        self.studies.stop()
         self.closed.emit()
 
     def _save_layout(self) -> None:

@@ -1,11 +1,12 @@
 """The commands that need no window. A new one is a module, registered here."""
 
-from app.commands import generate, listings, measure
+from app.commands import generate, listings, measure, sweep
 from app.commands.common import Command
 
 COMMANDS: dict[str, Command] = {
     "measure": measure.COMMAND,
     "generate": generate.COMMAND,
+    "sweep": sweep.COMMAND,
     "presets": listings.PRESETS,
     "keys": listings.KEYS_COMMAND,
 }

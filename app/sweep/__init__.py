@@ -1,0 +1,1 @@
+"""Sweeps: the same measurement at many settings."""

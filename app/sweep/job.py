@@ -1,0 +1,73 @@
+"""A sweep that runs in the background, for a window to watch."""
+
+import hashlib
+import json
+import logging
+import threading
+import time
+from pathlib import Path
+
+from app.errors import UsageError
+from app.sweep.journal import Journal, recipe
+from app.sweep.plan import Sweep
+from app.sweep.point import Row
+from app.sweep.runner import run_sweep
+from app.sweep.workers import Processes, all_cores
+from hardware.source import SourceError
+
+_log = logging.getLogger(__name__)
+
+
+class Job:
+    """Until it is whole, its points are kept in `folder`, where the same sweep finds them again."""
+
+    def __init__(self, sweep: Sweep, folder: Path) -> None:
+        if sweep.uses_a_radio:
+            raise UsageError("The live view holds the radio. Sweep it with `modemscope sweep`.")
+        self.sweep = sweep
+        name = hashlib.sha256(json.dumps(recipe(sweep)).encode()).hexdigest()[:16]
+        self._journal = Journal(folder / f"{name}.journal", sweep)
+        #: Replaced, and never changed, as points finish.
+        self.rows: dict[int, Row] = {}
+        self.error: str | None = None
+        self._cancel, self._resumed, self._started_s = threading.Event(), 0, time.monotonic()
+        self._thread = threading.Thread(target=self._run, name="sweep")
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def seconds_left(self) -> float | None:
+        """At the pace so far. Points with few errors take longer than this expects."""
+        measured, left = len(self.rows) - self._resumed, len(self.sweep.points) - len(self.rows)
+        return (time.monotonic() - self._started_s) * left / measured if measured > 0 else None
+
+    def cancel(self, wait: bool = False) -> None:
+        self._cancel.set()
+        if wait:
+            self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            self._measure()
+        except (UsageError, SourceError, OSError) as error:
+            self.error = str(error)
+        except Exception as error:
+            _log.exception("The sweep failed")
+            self.error = f"The sweep failed: {error!r}"
+
+    def _measure(self) -> None:
+        journal, total = self._journal, len(self.sweep.points)
+        journal.path.parent.mkdir(parents=True, exist_ok=True)
+        self.rows = journal.load() or {}
+        self._resumed = len(self.rows)
+        count = min(all_cores(), total)
+        for number, row in run_sweep(self.sweep, lambda: Processes(count), self.rows, self._cancel):
+            if not self.rows:
+                journal.start()
+            journal.add(number, row)
+            self.rows = {**self.rows, number: row}
+        if len(self.rows) == total:
+            journal.path.unlink(missing_ok=True)

@@ -1,0 +1,106 @@
+"""What a sweep measures."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from app.errors import SetupError, UsageError
+from app.keys import Key
+from app.setup import Setup, find_key
+from dsp.quantities import parse_number
+
+MOST_POINTS = 10_000
+_NOISE_KEYS = {"channel.ebn0_db", "channel.esn0_db"}
+
+
+@dataclass(frozen=True)
+class Axis:
+    key: str
+    values: tuple[Any, ...]
+
+    @property
+    def numeric(self) -> bool:
+        return all(type(value) in (int, float) for value in self.values)
+
+
+def _range(key: Key, text: str) -> list[float]:
+    """Decimal steps, so that 0:0.3:0.1 ends at 0.3."""
+    try:
+        numbers = [parse_number(part, key.declaration.unit) for part in text.split(":")]
+    except ValueError as error:
+        raise UsageError(f"{key.name}: {error}.") from None
+    if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
+        raise UsageError(f"{key.name}={text} is not a range. Write START:STOP:STEP, as 0:10:2.")
+    start, stop, step = (Decimal(repr(number)) for number in numbers)
+    if not step or (stop - start) / step < 0:
+        raise UsageError(f"The range {key.name}={text} is empty: its step does not reach its stop.")
+    if (count := int((stop - start) / step) + 1) > MOST_POINTS:
+        raise UsageError(f"{key.name}={text} has over {MOST_POINTS} points. Take a larger step.")
+    return [float(start + n * step) for n in range(count)]
+
+
+def parse_axis(text: str) -> Axis:
+    """`KEY=START:STOP:STEP`, whose stop is included, or `KEY=A,B,C`."""
+    name, _, given = text.partition("=")
+    key = find_key(name.strip())
+    ranged = ":" in given and key.type in (int, float)
+    words = _range(key, given) if ranged else [x.strip() for x in given.split(",") if x.strip()]
+    if not words:
+        raise UsageError(f"{key.name} has no values. Write KEY=START:STOP:STEP or KEY=A,B,C.")
+    return Axis(key.name, tuple(dict.fromkeys(key.convert(word) for word in words)))
+
+
+@dataclass(frozen=True)
+class StopRule:
+    """A point ends at so many bit errors, or at so many bits."""
+
+    errors: int = 100
+    max_bits: int = 10_000_000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every combination of the axes' values. It is checked whole when it is made."""
+
+    setup: Setup
+    axes: tuple[Axis, ...]
+    stop: StopRule = StopRule()
+
+    def __post_init__(self) -> None:
+        keys = [axis.key for axis in self.axes]
+        if len(set(keys)) < len(keys) or set(keys) >= _NOISE_KEYS:
+            raise UsageError("A key is swept twice. Eb/N0 and Es/N0 count as the same one.")
+        if not keys or not 0 < math.prod(len(axis.values) for axis in self.axes) <= MOST_POINTS:
+            raise UsageError(f"A sweep needs from 1 to {MOST_POINTS} points.")
+        setups = self.setups
+        for key in keys:
+            if not any(setup.applies(key) for setup in setups) or key.startswith("display."):
+                raise UsageError(f"{key} has no effect on the results with this link and source.")
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """The swept keys' values. The last axis changes fastest."""
+        keys = [axis.key for axis in self.axes]
+        combinations = itertools.product(*(axis.values for axis in self.axes))
+        return [dict(zip(keys, values, strict=True)) for values in combinations]
+
+    @cached_property
+    def setups(self) -> list[Setup]:
+        setups = []
+        for point in self.points:
+            try:
+                setups.append(self.setup.with_values(point))
+            except SetupError as error:
+                raise SetupError(f"At {describe(point)}: {error}") from None
+        return setups
+
+    @property
+    def uses_a_radio(self) -> bool:
+        return any(setup.source.kind == "pluto" for setup in self.setups)
+
+
+def describe(point: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in point.items())

@@ -1,0 +1,116 @@
+"""Where a sweep's points are measured: on a thread, in processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from abc import ABC, abstractmethod
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from typing import Any
+
+from app.errors import UsageError
+from app.setup import Setup
+from app.sweep.plan import StopRule
+from app.sweep.point import Row, measure_point
+
+_CONNECT_S = 3
+_cancelled: Any = None  # In a worker process: the event that it shares with its parent.
+
+
+def all_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers(ABC):
+    @abstractmethod
+    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Give up what is still running."""
+
+    def check(self) -> None:  # noqa: B027
+        """Raise if what was submitted can no longer finish."""
+
+
+class OneThread(Workers):
+    """Starts at once, and is the only one that may use a radio."""
+
+    def __init__(self) -> None:
+        self._pool, self._cancelled = ThreadPoolExecutor(1), threading.Event()
+
+    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]:
+        return self._pool.submit(measure_point, setup, stop, self._cancelled.is_set)
+
+    def close(self) -> None:
+        self._cancelled.set()
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(cancelled: Any) -> None:
+    """It ends with its parent, however that ends, and leaves Ctrl-C to it."""
+    global _cancelled
+    _cancelled = cancelled
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(os, "nice"):  # So that the window and the live chain go first.
+        os.nice(5)
+
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _measure_in_worker(setup: Setup, stop: StopRule) -> Row | None:
+    return measure_point(setup, stop, lambda: bool(_cancelled.value))
+
+
+class Processes(Workers):
+    def __init__(self, count: int) -> None:
+        context = multiprocessing.get_context("spawn")  # A fork would copy Qt's and BLAS's threads.
+        # A flag without a lock, which a worker could take to its grave.
+        self._cancelled = context.RawValue("b", 0)
+        self._pool = ProcessPoolExecutor(count, context, _start_worker, (self._cancelled,))
+
+    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]:
+        return self._pool.submit(_measure_in_worker, setup, stop)
+
+    def close(self) -> None:
+        self._cancelled.value = 1
+        self._pool.shutdown(cancel_futures=True)
+
+
+class Cluster(Workers):
+    """The scheduler gives the points of a worker that dies to the others."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise UsageError('--cluster needs Dask: pip install "modemscope[cluster]".') from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise UsageError(
+                f"There is no Dask scheduler at {address} ({error}). "
+                "Check the address, which is like tcp://HOST:8786."
+            ) from None
+        self._address, self._executor = address, self._client.get_executor(pure=False)
+        if not self._client.nthreads():
+            self.close()
+            raise UsageError(f"The cluster at {address} has no workers. Start `dask worker`.")
+
+    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]:
+        future: Future[Row | None] = self._executor.submit(measure_point, setup, stop)
+        return future
+
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise UsageError(f"The scheduler at {self._address} has gone. Run again to resume.")
+
+    def close(self) -> None:
+        self._client.close(timeout=_CONNECT_S)

@@ -1,0 +1,162 @@
+import csv
+import json
+import multiprocessing
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from app.setup_files import load_setup
+from app.sweep.curves import chart
+from app.sweep.plan import StopRule, Sweep, parse_axis
+from app.sweep.point import measure_point
+from app.sweep.runner import choose_workers, run_sweep
+from main import main
+from tests.signals import ROOT, make_setup, start_program, wait_for
+
+QPSK = ["--set", "waveform.modulation=qpsk", "--set", "receiver.ideal_sync=true"]
+
+
+def table(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def counts(rows):
+    return {number: (row["bits"], row["bit_errors"]) for number, row in rows}
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    setup = make_setup(waveform__modulation="qpsk", receiver__ideal_sync=True)
+    return Sweep(setup, (parse_axis("channel.ebn0_db=4:18:2"),), StopRule(100, 1_000_000))
+
+
+@pytest.fixture(scope="module")
+def on_one_thread(sweep):
+    return dict(run_sweep(sweep))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("waveform.rolloff=0.1:0.3:0.1", (0.1, 0.2, 0.3)),
+        ("channel.cfo_ppm=10:-10:-10", (10, 0, -10)),
+        ("waveform.symbol_rate=1M:2 MBd:600k", (1e6, 1.6e6)),
+        ("waveform.modulation=QPSK, 16-QAM,qpsk", ("qpsk", "16qam")),
+        ("channel.adc_bits=4,none", (4, None)),
+    ],
+)
+def test_axes(text, values):
+    assert parse_axis(text).values == values
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--over", "channel.ebn0_db=10:0:1"], "is empty"),
+        (["--over", "channel.ebn0_db=0:10:0"], "is empty"),
+        (["--over", "channel.ebn0_db=0:10"], "START:STOP:STEP"),
+        (["--over", "channel.ebn0_db"], "no values"),
+        (["--over", "channel.ebn0_db=0:10:1e-9"], "larger step"),
+        (["--over", "channel.ebno_db=1,2"], "Did you mean channel.ebn0_db"),
+        (["--over", "waveform.rolloff=0.5:2:0.5"], "0.02 to 1"),
+        (["--over", "channel.cfo_ppm=0,9e5"], "At channel.cfo_ppm=900000"),
+        (["--over", "waveform.carriers=64,128"], "no effect"),
+        (["--over", "channel.ebn0_db=1", "--over", "channel.esn0_db=1"], "twice"),
+        (["--over", "channel.ebn0_db=1", "--y", "mer"], "Did you mean"),
+        (["--over", "channel.ebn0_db=1", "--plot", "out.gif"], ".png or .svg"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_it_writes(tmp_path, capsys, arguments, message):
+    assert main(["sweep", "--csv", str(tmp_path / "out.csv"), *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_curve_has_theorys_values_and_bounds_where_there_are_no_errors(sweep, on_one_thread):
+    (curve,) = chart(sweep, on_one_thread).curves
+    exact = np.array([1.2501e-2, 2.3883e-3, 1.9091e-4])
+    assert curve.theory[:3] == pytest.approx(exact, rel=1e-3)
+    assert curve.y[:3] == pytest.approx(exact, rel=0.25)
+    assert all(x["bit_errors"] >= 100 or x["bits"] >= 1e6 for x in on_one_thread.values())
+    assert max(row["bits"] for row in on_one_thread.values()) < 1.3e6
+    assert curve.bounds[-1] == pytest.approx(3.689 / on_one_thread[7]["bits"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("preset", "values", "locked"),
+    [("lab-dvbc", {"channel__ebn0_db": -30}, False), ("tone", {}, True)],
+)
+def test_a_point_that_counts_no_bits_ends(preset, values, locked):
+    assert measure_point(make_setup(preset, **values), StopRule(100, 200_000))["locked"] == locked
+
+
+def test_processes_count_the_same_even_if_one_dies(sweep, on_one_thread):
+    points = run_sweep(sweep, choose_workers(sweep, 2))
+    first = next(points)
+    multiprocessing.active_children()[0].kill()
+    assert counts([first, *points]) == counts(on_one_thread.items())
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def test_a_cluster_counts_the_same_even_if_a_worker_dies(sweep, on_one_thread, tmp_path):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(name, *arguments):
+            log = stack.enter_context((tmp_path / name).open("w"))
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            process = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "scheduler", "--port", str(port))
+        workers = [start(x, "worker", address, "--no-nanny", "--nthreads", "1") for x in "ab"]
+        wait_for(lambda: all("Registered to" in (tmp_path / x).read_text() for x in "ab"))
+        points = run_sweep(sweep, choose_workers(sweep, cluster=address))
+        first = next(points)
+        workers[0].kill()
+        assert counts([first, *points]) == counts(on_one_thread.items())
+
+
+def test_an_unreachable_cluster_is_named(tmp_path, capsys):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    arguments = ["--over", "channel.ebn0_db=1", "--csv", str(tmp_path / "out.csv")]
+    assert main(["sweep", *arguments, "--cluster", address]) == 2
+    assert f"no Dask scheduler at {address}" in capsys.readouterr().err
+
+
+def test_a_killed_sweep_resumes_and_another_is_not_replaced(tmp_path, capsys, on_one_thread):
+    out = tmp_path / "out.csv"
+    arguments = ["sweep", *QPSK, "--over", "channel.ebn0_db=4:18:2", "--max-bits", "1M"]
+    arguments += ["--workers", "1", "--csv", str(out)]
+    with start_program(*arguments) as process:
+        wait_for(out.exists)
+        process.kill()
+    first = table(out)[0]
+    with (tmp_path / "out.csv.journal").open("a") as journal:
+        journal.write('\n{"point": 7, "resu')
+    assert main([*arguments, "--plot", str(tmp_path / "out.png")]) == 0
+    rows = table(out)
+    assert rows[0] == first  # Down to its speed, so it was not measured again.
+    assert list(first)[:2] == ["channel.ebn0_db", "locked"]
+    assert [int(row["bit_errors"]) for row in rows] == [
+        on_one_thread[number]["bit_errors"] for number in range(8)
+    ]
+    assert load_setup(tmp_path / "out.csv.toml").waveform.modulation == "qpsk"
+    assert json.dumps({"seed": 1})[1:-1].encode() in (tmp_path / "out.png").read_bytes()
+
+    assert main([*arguments, "--seed", "2"]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert table(out) == rows

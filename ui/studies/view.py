@@ -1,0 +1,150 @@
+"""Runs sweeps, and keeps their curves for comparison."""
+
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import Qt, QTimer, pyqtSignal
+from PyQt6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
+
+from app.errors import UsageError
+from app.layout import config_folder
+from app.sweep import export
+from app.sweep.curves import chart, x_axis
+from app.sweep.job import Job
+from ui.dialogs import choose_file
+from ui.setup_model import SetupModel
+from ui.studies.curve_plot import CurvePlot
+from ui.studies.form import SweepForm
+from ui.theme import Theme
+
+_REFRESH_MS = 200
+_INVITATION = "Choose what to sweep, and press Run. The other settings are those on the right."
+_KEY = (
+    "Dashed: theory in white noise. Triangle: no errors, upper bound. Click a point to run it live."
+)
+
+
+class StudiesView(QWidget):
+    #: With the setup of a point that was clicked.
+    point_chosen = pyqtSignal(object)
+    #: With an error's text, or None once it is over.
+    reported = pyqtSignal(object)
+
+    def __init__(self, theme: Theme, model: SetupModel) -> None:
+        super().__init__()
+        self.jobs: list[Job] = []
+        self.form, self.plot = SweepForm(model), CurvePlot(theme)
+        self.progress, self.status = QProgressBar(), QLabel()
+        self.progress.setFixedSize(160, 8)
+        self.progress.setTextVisible(False)
+        self.status.setTextFormat(Qt.TextFormat.PlainText)
+        row = QHBoxLayout()
+        self.buttons: dict[str, QPushButton] = {}
+        save = partial(choose_file, self, save=True)
+        for name, title, act in (
+            ("run", "Run", self._run_or_cancel),
+            ("clear", "Clear curves", self._clear),
+            ("csv", "Export CSV…", partial(save, "Export the last run", (".csv",), self.write_csv)),
+            (
+                "picture", "Export figure…",
+                partial(save, "Export the figure", export.PICTURE_ENDINGS, self.write_picture),
+            ),
+        ):  # fmt: skip
+            self.buttons[name] = button = QPushButton(title)
+            button.setObjectName(f"sweep.{name}")
+            button.setMinimumWidth(80)
+            button.clicked.connect(lambda _, act=act: act())
+            row.addWidget(button)
+        row.addWidget(self.progress)
+        row.addWidget(self.status, 1)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(4, 4, 4, 0)
+        column.addWidget(self.form)
+        column.addLayout(row)
+        column.addWidget(self.plot, 1)
+        column.addWidget(QLabel(_KEY))
+
+        self._drawn: object = None
+        self._timer = QTimer(self)
+        self._timer.setInterval(_REFRESH_MS)
+        self._timer.timeout.connect(self._refresh)
+        self.form.field.currentIndexChanged.connect(self._refresh)
+        self.plot.point_clicked.connect(self._choose_point)
+        self._refresh()
+
+    @property
+    def running(self) -> bool:
+        return bool(self.jobs and self.jobs[-1].running)
+
+    def _comparable(self) -> list[Job]:
+        """The runs over the same key as the last. Others come back when that key is swept again."""
+        keys = [x_axis(job.sweep).key for job in self.jobs]
+        return [job for job, key in zip(self.jobs, keys, strict=True) if key == keys[-1]]
+
+    def _run_or_cancel(self) -> None:
+        if self.running:
+            self.jobs[-1].cancel()
+            return
+        try:
+            job = Job(self.form.sweep(), config_folder() / "sweeps")
+        except UsageError as error:
+            self.reported.emit(str(error))
+            return
+        self.reported.emit(None)
+        self.jobs = [*(old for old in self.jobs if old.rows and old.sweep != job.sweep), job]
+        self._timer.start()
+        self._refresh()
+
+    def _clear(self) -> None:
+        self.jobs = self.jobs[-1:] if self.running else []
+        self._refresh()
+
+    def stop(self) -> None:
+        for job in self.jobs:
+            job.cancel(wait=True)
+
+    def _choose_point(self, index: int, number: int) -> None:
+        self.point_chosen.emit(self._comparable()[index].sweep.setups[number])
+
+    def _refresh(self) -> None:
+        running, jobs, field = self.running, self._comparable(), self.form.field.currentText()
+        if self._drawn != (state := (field, [(id(job), len(job.rows)) for job in jobs])):
+            self._drawn = state
+            self.plot.show_charts([chart(job.sweep, job.rows, field) for job in jobs])
+        anything = any(job.rows for job in jobs)
+        self.plot.show_message("" if anything else "Starting…" if running else _INVITATION)
+        self.buttons["run"].setText("Cancel" if running else "Run")
+        for name in ("clear", "csv", "picture"):
+            self.buttons[name].setEnabled(anything)
+        self.progress.setVisible(running)
+        self.status.setText(self._progress_text(jobs[-1], running) if jobs else "")
+        if self._timer.isActive() and not running:
+            self._timer.stop()
+            self.reported.emit(jobs[-1].error if jobs else None)
+
+    def _progress_text(self, job: Job, running: bool) -> str:
+        done, total = len(job.rows), len(job.sweep.points)
+        self.progress.setRange(0, total)
+        self.progress.setValue(done)
+        unlocked = sum(not row["locked_share"] for row in job.rows.values())
+        text = f"{done} of {total} points" + f", {unlocked} without lock" * bool(unlocked)
+        if running and (left_s := job.seconds_left) is not None:
+            return f"{text}. About {left_s:.0f} s left."
+        return f"{text}. Run resumes." if done < total and not running else f"{text}."
+
+    def write_csv(self, path: Path) -> None:
+        job = self.jobs[-1]
+        try:
+            if export.beside(path, ".toml").exists() and not path.exists():
+                raise UsageError(f"{path.name}.toml would be replaced. Choose another name.")
+            export.write_csv(path, job.sweep, job.rows)
+            export.write_setup(path, job.sweep)
+        except UsageError as error:
+            self.reported.emit(str(error))
+
+    def write_picture(self, path: Path) -> None:
+        runs = [(job.sweep, job.rows) for job in self._comparable()]
+        try:
+            export.write_picture(path, runs, self.form.field.currentText())
+        except UsageError as error:
+            self.reported.emit(str(error))
