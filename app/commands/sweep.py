@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from app.commands import common
@@ -10,8 +11,14 @@ from app.sweep import export
 from app.sweep.curves import check_field
 from app.sweep.journal import Journal
 from app.sweep.plan import StopRule, Sweep, parse_axis
-from app.sweep.point import Row
 from app.sweep.runner import choose_workers, run_sweep
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", metavar="N", type=common.positive_count, help="default: all cores")
+    where("--cluster", metavar="ADDRESS", help="of a Dask scheduler")
+    parser.add_argument("--force", action="store_true", help="start afresh, and replace the files")
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,37 +29,34 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--errors", metavar="N", type=count, default=StopRule.errors, help="a point; default: 100")
     add("--max-bits", metavar="N", type=count, default=StopRule.max_bits, help="default: 10M")
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", metavar="N", type=count, help="default: all cores")
-    where("--cluster", metavar="ADDRESS", help="of a Dask scheduler")
     add("--csv", metavar="OUT.csv", type=Path, required=True, help="run again to resume")
     add("--plot", metavar="OUT.png", type=Path, help="or OUT.svg")
     add("--y", metavar="FIELD", default="ber", help="the result to plot; default: ber")
-    add("--force", action="store_true", help="start afresh, and replace the files")
+    add_worker_arguments(parser)
     common.add_setup_arguments(parser)
-
-
-def _earlier_rows(journal: Journal, arguments: argparse.Namespace) -> dict[int, Row] | None:
-    """Only a sweep's own files are replaced without `--force`."""
-    rows = None if arguments.force else journal.load()
-    outputs = [arguments.csv, journal.path, export.beside(arguments.csv, ".toml")]
-    for path in outputs:
-        common.check_output(path, arguments.force or rows is not None)
-    if plot := arguments.plot:
-        export.picture_format(plot)
-        common.check_output(plot, arguments.force or rows is not None)
-        if plot.resolve() == arguments.csv.resolve():
-            raise UsageError("--plot and --csv name the same file.")
-    return rows
 
 
 def _run(arguments: argparse.Namespace) -> int:
     stop = StopRule(arguments.errors, arguments.max_bits)
     sweep = Sweep(common.setup_from(arguments), tuple(map(parse_axis, arguments.over)), stop)
-    field, out, total = check_field(arguments.y), arguments.csv, len(sweep.points)
-    workers = choose_workers(sweep, arguments.workers, arguments.cluster)
+    field = check_field(arguments.y)
+    plots = {field: arguments.plot} if arguments.plot else {}
+    return run_to_files(sweep, arguments.csv, plots, arguments)
+
+
+def run_to_files(
+    sweep: Sweep, out: Path, plots: Mapping[str, Path], arguments: argparse.Namespace
+) -> int:
+    """Only a sweep's own files are replaced without `--force`."""
+    workers, total = choose_workers(sweep, arguments.workers, arguments.cluster), len(sweep.points)
     journal = Journal(export.beside(out, ".journal"), sweep)
-    earlier = _earlier_rows(journal, arguments)
+    earlier = None if arguments.force else journal.load()
+    for path in plots.values():
+        export.picture_format(path)
+        if path.resolve() == out.resolve():
+            raise UsageError("--plot and --csv name the same file.")
+    for path in (out, journal.path, export.beside(out, ".toml"), *plots.values()):
+        common.check_output(path, arguments.force or earlier is not None)
     rows, due_s = earlier or {}, 0.0
     if rows:
         common.warn(f"resuming: {len(rows)} of {total} points are done.")
@@ -74,10 +78,10 @@ def _run(arguments: argparse.Namespace) -> int:
     if len(rows) < total:
         common.warn(f"stopped at {len(rows)} of {total} points. Run it again to resume.")
         return common.Status.INTERRUPTED
-    if arguments.plot:
-        export.write_picture(arguments.plot, [(sweep, rows)], field)
+    for field, path in plots.items():
+        export.write_picture(path, [(sweep, rows)], field)
     print(f"{total} points are in {out}.")
-    if unlocked := sum(not row["locked_share"] for row in rows.values()):
+    if unlocked := sum(row.get("locked_share") == 0 for row in rows.values()):
         common.warn(f"{unlocked} of {total} points never locked; the column `reason` says why.")
     return common.Status.FAILED if unlocked == total else common.Status.DONE
 

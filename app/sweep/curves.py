@@ -1,17 +1,18 @@
 """A sweep's points as curves: what the window and an exported figure both draw."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
 from app.errors import UsageError
+from app.experiments import EXPERIMENTS
 from app.keys import nearest
 from app.result import Result
 from app.setup import KEYS
-from app.sweep.plan import Axis, Sweep
+from app.sweep.plan import CASE, Axis, Sweep
 from app.sweep.point import Row
 from dsp.arrays import Doubles
 from dsp.measure.theory import error_interval
@@ -43,6 +44,8 @@ class Curve:
     low: Doubles
     high: Doubles
     theory: Doubles
+    #: It is a trace from one point, too dense for markers.
+    dense: bool = False
 
     @property
     def bounds(self) -> Doubles:
@@ -59,6 +62,10 @@ class Chart:
     categories: tuple[str, ...] = ()
 
 
+def fields_of(sweep: Sweep) -> tuple[str, ...]:
+    return tuple(EXPERIMENTS[sweep.experiment].fields) if sweep.experiment else Y_FIELDS
+
+
 def check_field(field: str) -> str:
     if field not in Y_FIELDS:
         raise UsageError(f"{field!r} is not a numeric result field.{nearest(field, Y_FIELDS)}")
@@ -70,6 +77,8 @@ def _value_text(key: str, value: Any) -> str:
 
 
 def _label(key: str, value: Any) -> str:
+    if key == CASE:
+        return str(value)
     text = _value_text(key, value)
     return (
         text if value in KEYS[key].declaration.titles else f"{KEYS[key].declaration.label} {text}"
@@ -92,27 +101,51 @@ def x_axis(sweep: Sweep) -> Axis:
     return next((axis for axis in sweep.axes if axis.numeric), sweep.axes[0])
 
 
+def _lines(row: Row, field: str, x: float) -> Iterator[tuple[str, list[Any]]]:
+    """A label, and x, y, the interval and theory, for each value of this field in a row."""
+    if "series" not in row:
+        yield "", [x, *_reading(row, field)]
+    for each in row.get("series", ()):
+        for own_x, y, theory in zip(each["x"], each["y"], each["theory"], strict=True):
+            if each["field"] == field:
+                yield each["label"], [x if math.isnan(own_x) else own_x, y, None, None, theory]
+
+
 def chart(sweep: Sweep, rows: Mapping[int, Row], field: str = "ber") -> Chart:
-    axis = x_axis(sweep)
-    numeric = axis.numeric and all(map(math.isfinite, axis.values))
-    families: dict[str, list[tuple[float, int]]] = {}
+    experiment, axis = EXPERIMENTS.get(sweep.experiment or ""), x_axis(sweep)
+    own_x = experiment.x_label if experiment else ""
+    numeric = bool(own_x) or (axis.numeric and all(map(math.isfinite, axis.values)))
+    logarithmic = experiment.logarithmic if experiment else field in _RATES
+    named = [a.key for a in sweep.axes if (own_x or a is not axis) and len(a.values) > 1]
+    families: dict[str, list[list[Any]]] = {}
     for number, point in enumerate(sweep.points):
-        label = ", ".join(_label(key, value) for key, value in point.items() if key != axis.key)
+        label = ", ".join(_label(key, point[key]) for key in named)
         x = point[axis.key] if numeric else axis.values.index(point[axis.key])
-        families.setdefault(label, []).append((x, number))
+        if not experiment:  # So that a curve keeps its colour while earlier ones are empty.
+            families.setdefault(label, [])
+        for own, line in _lines(rows[number], field, x) if number in rows else ():
+            families.setdefault(", ".join(filter(None, [label, own])), []).append([number, *line])
     curves = []
-    for label, members in families.items():
-        done = sorted(member for member in members if member[1] in rows)
-        table = np.array([[x, *_reading(rows[n], field)] for x, n in done], float).reshape(-1, 5)
-        curves.append(Curve(label, [n for _, n in done], *table.T))
-    declaration = KEYS[axis.key].declaration
+    for label, lines in families.items():
+        table = np.array(sorted(lines, key=lambda line: line[1]), float).reshape(-1, 6).T
+        x_values, y, low, high, theory = table[1:]
+        y = np.where(y > 0, y, np.nan) if logarithmic else y
+        numbers = table[0].astype(int).tolist()
+        curves.append(Curve(label, numbers, x_values, y, low, high, theory, bool(own_x)))
     return Chart(
-        declaration.label + (f" ({declaration.unit})" if declaration.unit else ""),
-        _RATES.get(field, field),
-        field in _RATES,
+        own_x or _axis_label(axis.key),
+        experiment.fields[field] if experiment else _RATES.get(field, field),
+        logarithmic,
         curves,
-        () if numeric else tuple(_value_text(axis.key, value) for value in axis.values),
+        () if numeric else tuple(_label(axis.key, value) for value in axis.values),
     )
+
+
+def _axis_label(key: str) -> str:
+    if key == CASE:
+        return ""
+    declaration = KEYS[key].declaration
+    return declaration.label + (f" ({declaration.unit})" if declaration.unit else "")
 
 
 def labels(charts: Sequence[Chart]) -> list[str]:

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -35,13 +35,23 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
+def _series_lines(row: Row) -> list[Iterable[Any]]:
+    return [
+        [each["field"], each["label"], *(None if np.isnan(value) else value for value in values)]
+        for each in row["series"]
+        for values in zip(each["x"], each["y"], each["theory"], strict=True)
+    ]
+
+
 def write_csv(path: Path, sweep: Sweep, rows: Mapping[int, Row]) -> None:
     """A row for each finished point: the swept keys, and then the result's fields."""
     names, text = [field.name for field in fields(Result)], io.StringIO()
+    names = ["field", "label", "x", "y", "theory"] if sweep.experiment else names
     writer = csv.writer(text)
     writer.writerow([*(axis.key for axis in sweep.axes), *names])
     for number, row in sorted(rows.items()):
-        writer.writerow(map(_cell, [*sweep.points[number].values(), *map(row.get, names)]))
+        for line in _series_lines(row) if sweep.experiment else [map(row.get, names)]:
+            writer.writerow(map(_cell, [*sweep.points[number].values(), *line]))
     with replacing(path) as file:
         file.write(text.getvalue().encode())
 
@@ -64,12 +74,20 @@ def _draw(axes: Any, charts: Sequence[Chart]) -> None:
     curves = [curve for each in charts for curve in each.curves]
     for index, (curve, label) in enumerate(zip(curves, labels(charts), strict=True)):
         colour = f"C{index % 10}"
-        axes.plot(curve.x, curve.y, "o-", color=colour, ms=4, lw=1, label=_plain(label))
+        axes.plot(
+            curve.x,
+            curve.y,
+            "-" if curve.dense else "o-",
+            color=colour,
+            ms=4,
+            lw=1,
+            label=_plain(label),
+        )
         axes.vlines(curve.x, np.where(np.isnan(curve.y), np.nan, curve.low), curve.high, colour)
         axes.plot(curve.x, curve.bounds, "v", color=colour, mfc="none")
         axes.plot(curve.x, curve.theory, "--", color=colour, lw=0.8)
     if any(np.isfinite(curve.theory).any() for curve in curves):
-        axes.plot([], [], "k--", lw=0.8, label="Theory, white noise alone")
+        axes.plot([], [], "k--", lw=0.8, label="Theory, or the bound")
     if any(np.isfinite(curve.bounds).any() for curve in curves):
         axes.plot([], [], "kv", mfc="none", label="No errors: 95 % upper bound")
     last = charts[-1]
@@ -77,7 +95,7 @@ def _draw(axes: Any, charts: Sequence[Chart]) -> None:
     if last.categories:
         axes.set_xticks(range(len(last.categories)), map(_plain, last.categories))
     if last.logarithmic and (span := y_range(charts)):
-        axes.set(ylim=(span[0] / 3, min(span[1] * 3, 1.2)), yscale="log")
+        axes.set(ylim=(span[0] / 3, span[1] * 3), yscale="log")
     axes.grid(alpha=0.3)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small")

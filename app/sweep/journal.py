@@ -22,6 +22,8 @@ def recipe(sweep: Sweep) -> dict[str, Any]:
         "setup": sweep.setup.model_dump(exclude={"display"}),
         "axes": {axis.key: axis.values for axis in sweep.axes},
         "stop": asdict(sweep.stop),
+        "cases": sweep.cases,
+        "experiment": sweep.experiment,
     }
 
 
@@ -34,6 +36,7 @@ def _is_recipe_of(sweep: Sweep, line: bytes) -> bool:
             and Setup(**stored["setup"], display=sweep.setup.display) == sweep.setup
             and tuple(Axis(key, tuple(x)) for key, x in stored["axes"].items()) == sweep.axes
             and StopRule(**stored["stop"]) == sweep.stop
+            and (stored["cases"], stored["experiment"]) == (sweep.cases, sweep.experiment)
         )
     except (ValueError, KeyError, TypeError, AttributeError):
         return False

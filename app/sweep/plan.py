@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,8 @@ from app.setup import Setup, find_key
 from dsp.quantities import parse_number
 
 MOST_POINTS = 10_000
+#: The key of an axis whose values name groups of settings.
+CASE = "case"
 _NOISE_KEYS = {"channel.ebn0_db", "channel.esn0_db"}
 
 
@@ -68,6 +71,9 @@ class Sweep:
     setup: Setup
     axes: tuple[Axis, ...]
     stop: StopRule = StopRule()
+    cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: What is run at each point instead of the whole chain. `stop.max_bits` is then its depth.
+    experiment: str | None = None
 
     def __post_init__(self) -> None:
         keys = [axis.key for axis in self.axes]
@@ -76,7 +82,7 @@ class Sweep:
         if not keys or not 0 < math.prod(len(axis.values) for axis in self.axes) <= MOST_POINTS:
             raise UsageError(f"A sweep needs from 1 to {MOST_POINTS} points.")
         setups = self.setups
-        for key in keys:
+        for key in sorted(set(keys) - {CASE}):
             if not any(setup.applies(key) for setup in setups) or key.startswith("display."):
                 raise UsageError(f"{key} has no effect on the results with this link and source.")
 
@@ -92,7 +98,9 @@ class Sweep:
         setups = []
         for point in self.points:
             try:
-                setups.append(self.setup.with_values(point))
+                values = {key: value for key, value in point.items() if key != CASE}
+                case = self.cases[point[CASE]] if CASE in point else {}
+                setups.append(self.setup.with_values({**case, **values}))
             except SetupError as error:
                 raise SetupError(f"At {describe(point)}: {error}") from None
         return setups

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from app.chain import Chain
+from app.experiments import EXPERIMENTS
 from app.measurement import measure
 from app.setup import Setup
 from app.sweep.plan import StopRule
 
-#: A result's fields by name.
+#: A result's fields by name, or an experiment's `series`.
 Row = dict[str, Any]
 _PATIENCE_SYMBOLS = 300_000  # For a first lock.
 _LEAST_FAILED_CODEWORDS = 10  # One failed codeword can hold all the errors that are asked for.
@@ -28,9 +29,14 @@ def _is_done(chain: Chain, stop: StopRule) -> bool:
 
 
 def measure_point(
-    setup: Setup, stop: StopRule, cancelled: Callable[[], bool] = lambda: False
+    setup: Setup,
+    stop: StopRule,
+    experiment: str | None = None,
+    cancelled: Callable[[], bool] = lambda: False,
 ) -> Row | None:
     """None if it was cancelled. Its counts depend on the setup and the rule alone."""
+    if experiment:
+        return {"series": EXPERIMENTS[experiment].run(setup, stop.max_bits)}
     result = measure(
         setup, 10**15, watch=lambda chain, _: not (cancelled() or _is_done(chain, stop))
     )

@@ -44,7 +44,10 @@ def run_sweep(
             raise UsageError("The workers keep dying. Memory may be short: use fewer of them.")
         with closing(start_workers()) as workers:
             try:
-                running = {workers.submit(sweep.setups[n], sweep.stop): n for n in sorted(left)}
+                running = {
+                    workers.submit(sweep.setups[n], sweep.stop, sweep.experiment): n
+                    for n in sorted(left)
+                }
                 while running and not cancel.is_set():
                     workers.check()
                     for future in wait(running, _POLL_S, FIRST_COMPLETED).done:

@@ -6,6 +6,7 @@ import signal
 import threading
 from abc import ABC, abstractmethod
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from app.errors import UsageError
@@ -24,7 +25,8 @@ def all_cores() -> int:
 
 class Workers(ABC):
     @abstractmethod
-    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]: ...
+    def submit(self, *task: Any) -> Future[Row | None]:
+        """Takes the setup, the stop rule and the experiment of `measure_point`."""
 
     @abstractmethod
     def close(self) -> None:
@@ -40,8 +42,8 @@ class OneThread(Workers):
     def __init__(self) -> None:
         self._pool, self._cancelled = ThreadPoolExecutor(1), threading.Event()
 
-    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]:
-        return self._pool.submit(measure_point, setup, stop, self._cancelled.is_set)
+    def submit(self, *task: Any) -> Future[Row | None]:
+        return self._pool.submit(partial(measure_point, cancelled=self._cancelled.is_set), *task)
 
     def close(self) -> None:
         self._cancelled.set()
@@ -65,8 +67,8 @@ def _start_worker(cancelled: Any) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _measure_in_worker(setup: Setup, stop: StopRule) -> Row | None:
-    return measure_point(setup, stop, lambda: bool(_cancelled.value))
+def _measure_in_worker(setup: Setup, stop: StopRule, experiment: str | None) -> Row | None:
+    return measure_point(setup, stop, experiment, lambda: bool(_cancelled.value))
 
 
 class Processes(Workers):
@@ -76,8 +78,8 @@ class Processes(Workers):
         self._cancelled = context.RawValue("b", 0)
         self._pool = ProcessPoolExecutor(count, context, _start_worker, (self._cancelled,))
 
-    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]:
-        return self._pool.submit(_measure_in_worker, setup, stop)
+    def submit(self, *task: Any) -> Future[Row | None]:
+        return self._pool.submit(_measure_in_worker, *task)
 
     def close(self) -> None:
         self._cancelled.value = 1
@@ -104,8 +106,8 @@ class Cluster(Workers):
             self.close()
             raise UsageError(f"The cluster at {address} has no workers. Start `dask worker`.")
 
-    def submit(self, setup: Setup, stop: StopRule) -> Future[Row | None]:
-        future: Future[Row | None] = self._executor.submit(measure_point, setup, stop)
+    def submit(self, *task: Any) -> Future[Row | None]:
+        future: Future[Row | None] = self._executor.submit(measure_point, *task)
         return future
 
     def check(self) -> None:

@@ -47,5 +47,12 @@ def test_a_cancelled_sweep_keeps_its_points_and_a_bad_range_is_told(studies, qtb
         driver.click("sweep.run")
         qtbot.waitUntil(lambda: "1 of 2 points" in view.status.text(), timeout=PATIENCE_MS)
         driver.click("sweep.run")
-        qtbot.waitUntil(lambda: "Run resumes" in view.status.text(), timeout=PATIENCE_MS)
+        qtbot.waitUntil(lambda: "resumes" in view.status.text(), timeout=PATIENCE_MS)
     assert [list(job.rows) for job in view.jobs] == [[0]]
+
+
+def test_a_named_study_is_one_click(studies, qtbot):
+    _, view = studies
+    next(x for x in view.menu.actions() if x.text().endswith("by gain")).trigger()
+    qtbot.waitUntil(lambda: view.status.text() == "4 of 4 points.", timeout=PATIENCE_MS)
+    assert view.plot.item.getAxis("left").labelText == "Mean timing error (symbols)"

@@ -61,7 +61,8 @@ class CurvePlot(Plot):
         line = pg.PlotDataItem(curve.x, y, pen=colour, connect="finite")
         shown = np.isfinite(y) | np.isfinite(bounds)
         points = pg.ScatterPlotItem(
-            curve.x[shown], np.fmax(y, bounds)[shown], size=9, pen=colour, brush=colour,
+            curve.x[shown], np.fmax(y, bounds)[shown],
+            size=3 if curve.dense else 9, pen=colour, brush=colour,
             symbol=["t" if bound else "o" for bound in np.isnan(y[shown])],
             data=np.array(curve.numbers, int)[shown],
         )  # fmt: skip

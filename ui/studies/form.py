@@ -1,5 +1,7 @@
 """The controls that describe a sweep."""
 
+from collections.abc import Sequence
+
 from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QComboBox, QGridLayout, QLabel, QLineEdit, QWidget
 
@@ -42,7 +44,7 @@ class SweepForm(QWidget):
         self.x_key, self.family_key, self.field = QComboBox(), QComboBox(), QComboBox()
         self.x_values, self.family_values = QLineEdit(), QLineEdit()
         self.errors, self.max_bits = QLineEdit(str(StopRule.errors)), QLineEdit("10M")
-        self.field.addItems(Y_FIELDS)
+        self.offer_fields(Y_FIELDS)
         cells = (
             ("x", "Sweep", self.x_key, 0, 0),
             ("x-values", "Over", self.x_values, 0, 2),
@@ -73,6 +75,13 @@ class SweepForm(QWidget):
         )
         model.changed.connect(self._offer_keys)
         self._offer_keys()
+
+    def offer_fields(self, fields: Sequence[str], chosen: str | None = None) -> None:
+        chosen = chosen or self.field.currentText()
+        with QSignalBlocker(self.field):
+            self.field.clear()
+            self.field.addItems(fields)
+            self.field.setCurrentText(chosen)
 
     def _suggest(self, box: QComboBox, editor: QLineEdit) -> None:
         name = box.currentData()

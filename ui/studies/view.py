@@ -1,16 +1,28 @@
 """Runs sweeps, and keeps their curves for comparison."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt, QTimer, pyqtSignal
-from PyQt6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QHBoxLayout,
+    QLabel,
+    QMenu,
+    QProgressBar,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from app.errors import UsageError
 from app.layout import config_folder
+from app.studies import load_study, titles
 from app.sweep import export
-from app.sweep.curves import chart, x_axis
+from app.sweep.curves import chart, fields_of, x_axis
 from app.sweep.job import Job
+from app.sweep.plan import Sweep
 from ui.dialogs import choose_file
 from ui.setup_model import SetupModel
 from ui.studies.curve_plot import CurvePlot
@@ -20,7 +32,7 @@ from ui.theme import Theme
 _REFRESH_MS = 200
 _INVITATION = "Choose what to sweep, and press Run. The other settings are those on the right."
 _KEY = (
-    "Dashed: theory in white noise. Triangle: no errors, upper bound. Click a point to run it live."
+    "Dashed: theory or the bound. Triangle: no errors, upper bound. Click a point to run it live."
 )
 
 
@@ -57,6 +69,14 @@ class StudiesView(QWidget):
             row.addWidget(button)
         row.addWidget(self.progress)
         row.addWidget(self.status, 1)
+        self.quick, named = QCheckBox("Quick"), QPushButton("Named studies")
+        self.quick.setChecked(True)
+        self.menu = QMenu(named)
+        for name, title in titles().items():
+            self.menu.addAction(title, partial(self.run_study, name))
+        named.setMenu(self.menu)
+        row.addWidget(self.quick)
+        row.addWidget(named)
         column = QVBoxLayout(self)
         column.setContentsMargins(4, 4, 4, 0)
         column.addWidget(self.form)
@@ -78,20 +98,30 @@ class StudiesView(QWidget):
 
     def _comparable(self) -> list[Job]:
         """The runs over the same key as the last. Others come back when that key is swept again."""
-        keys = [x_axis(job.sweep).key for job in self.jobs]
+        keys = [(x_axis(job.sweep).key, job.sweep.experiment) for job in self.jobs]
         return [job for job, key in zip(self.jobs, keys, strict=True) if key == keys[-1]]
 
     def _run_or_cancel(self) -> None:
         if self.running:
             self.jobs[-1].cancel()
-            return
+        else:
+            self._start(self.form.sweep)
+
+    def run_study(self, name: str) -> None:
+        study = load_study(name, self.quick.isChecked())
+        for job in self.jobs:
+            job.cancel()
+        self._start(lambda: study.sweep, study.fields[0])
+
+    def _start(self, sweep: Callable[[], Sweep], field: str | None = None) -> None:
         try:
-            job = Job(self.form.sweep(), config_folder() / "sweeps")
+            job = Job(sweep(), config_folder() / "sweeps")
         except UsageError as error:
             self.reported.emit(str(error))
             return
         self.reported.emit(None)
         self.jobs = [*(old for old in self.jobs if old.rows and old.sweep != job.sweep), job]
+        self.form.offer_fields(fields_of(job.sweep), field)
         self._timer.start()
         self._refresh()
 
@@ -126,11 +156,11 @@ class StudiesView(QWidget):
         done, total = len(job.rows), len(job.sweep.points)
         self.progress.setRange(0, total)
         self.progress.setValue(done)
-        unlocked = sum(not row["locked_share"] for row in job.rows.values())
+        unlocked = sum(row.get("locked_share") == 0 for row in job.rows.values())
         text = f"{done} of {total} points" + f", {unlocked} without lock" * bool(unlocked)
         if running and (left_s := job.seconds_left) is not None:
             return f"{text}. About {left_s:.0f} s left."
-        return f"{text}. Run resumes." if done < total and not running else f"{text}."
+        return f"{text}. The same run resumes." if done < total and not running else f"{text}."
 
     def write_csv(self, path: Path) -> None:
         job = self.jobs[-1]
