@@ -12,6 +12,7 @@ from app.commands import COMMANDS, common
 from app.errors import UsageError
 from app.keys import nearest
 from app.setup import Setup
+from app.tours import Tour, load_tour
 from hardware.recording import RecordingSource
 from hardware.source import DeviceError, SourceError
 
@@ -24,6 +25,7 @@ class WindowRequest:
     size: tuple[int, int] | None = None
     log: Path | None = None
     scpi: tuple[int, str] | None = None  #: The port and the host to listen on.
+    tour: Tour | None = None
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -51,6 +53,7 @@ def _window_parser() -> argparse.ArgumentParser:
     add("--screenshot", metavar="OUT.png", type=Path, help="save the window and exit")
     add("--after", metavar="SECONDS", type=_delay, default=2.0, help="of running; default: 2")
     add("--size", metavar="WxH", type=_size, help="of the window")
+    add("--tour", metavar="NAME | FILE.toml", help="start in lecture mode")
     common.add_bench_arguments(parser)
     common.add_setup_arguments(parser)
     return parser
@@ -78,7 +81,13 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
     if arguments.input is not None:
         RecordingSource(setup).close()  # A mistyped name is better told here than in a window.
     return WindowRequest(
-        setup, arguments.screenshot, arguments.after, arguments.size, arguments.log, arguments.scpi
+        setup,
+        arguments.screenshot,
+        arguments.after,
+        arguments.size,
+        arguments.log,
+        arguments.scpi,
+        load_tour(arguments.tour) if arguments.tour else None,
     )
 
 

@@ -76,6 +76,10 @@ class Engine:
         """Take one screenful of fresh symbols, and stop."""
         self._request(running=False, single=True)
 
+    def slow_motion(self, slow: bool) -> None:
+        """Run a few of the receiver's shortest steps a second, and just one for `single`."""
+        self._request(slow=slow)
+
     def restart(self) -> None:
         """Start the source and the receiver again from nothing, and run."""
         self._request(restart=True, running=True, single=False)

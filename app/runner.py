@@ -20,6 +20,7 @@ from hardware.source import EventKind, SourceError, StillTransmittingError
 
 SNAPSHOTS_PER_SECOND = 32
 SINGLE_SYMBOLS = 16384
+_SLOW_STEP_S = 0.25
 _LONGEST_CATCH_UP_S = 0.5
 _WATCH_INTERVAL_S = 0.5
 _COMPILING = Traces.absent("Compiling the signal processing. Only the first run takes long.")
@@ -33,6 +34,7 @@ class Requests:
     setup: Setup | None = None
     running: bool | None = None
     single: bool = False
+    slow: bool | None = None
     restart: bool = False
     clear: bool = False
     new_log: bool = False
@@ -54,7 +56,7 @@ class Runner:
         self._kernels_compiled = 0
         self._live: tuple[Chain, Scopes] | None = None
         self._left_on: dict[str, str] = {}  # The warning for each radio that may be on the air.
-        self._running, self._ended = True, False
+        self._running, self._ended, self._slow = True, False, False
         self._single_until: int | None = None
         self._due_s = self._publish_due_s = self._published_s = 0.0
         self._pace: deque[tuple[float, float]] = deque(maxlen=SNAPSHOTS_PER_SECOND)
@@ -93,13 +95,15 @@ class Runner:
         chain, scopes = self._chain_for(requests)
         chain.configure(self.setup)
         scopes.configure()
+        self._slow = self._slow if requests.slow is None else requests.slow
+        chain.receiver.slow = self._slow and not chain.source.live  # A radio would not wait.
         self._note_changes(old)
         if requests.clear:
             chain.clear()
             scopes.clear()
             self._monitor.forget_trends()
             self._monitor.note(EventKind.CLEARED)
-        if requests.running is not None:
+        if requests.running is not None or requests.slow is not None:
             self._single_until, self._due_s = None, time.monotonic()
             self._pace.clear()
         if self._running and (requests.restart or not was_running):
@@ -112,7 +116,7 @@ class Runner:
         if requests.single:
             scopes.clear_persistence()
             symbols = max(SINGLE_SYMBOLS, 2 * chain.receiver.latency_symbols)
-            self._single_until = chain.counts.symbols + symbols
+            self._single_until = chain.counts.symbols + (1 if chain.receiver.slow else symbols)
         if (idle_s := self._idle_s()) is None:
             chain.pause()
             self._publish_chain(chain, scopes)
@@ -153,12 +157,14 @@ class Runner:
             self._publish_chain(chain, scopes)
             return
         most = math.ceil(chain.source.sample_rate / SNAPSHOTS_PER_SECOND)
-        block = chain.step(span.next_block(chain) if span else most if until is None else None)
+        slow = chain.receiver.slow
+        whole_step = slow or until is not None
+        block = chain.step(span.next_block(chain) if span else None if whole_step else most)
         now = time.monotonic()
         if block:
             scopes.process(block)
-            behind_s = _LONGEST_CATCH_UP_S if self._pace else 0
-            duration_s = block.samples.size / chain.source.sample_rate
+            behind_s = _LONGEST_CATCH_UP_S if self._pace and not slow else 0
+            duration_s = _SLOW_STEP_S if slow else block.samples.size / chain.source.sample_rate
             self._due_s = max(self._due_s, now - behind_s) + duration_s
         self._ended = not block or bool(span and span.share_done(chain) >= 1)
         if self._ended:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.chain import Chain
 from app.phase_scope import PhaseScope
-from app.snapshot import ConstellationTrace, ConvergenceTrace, Traces, TrendTrace
+from app.snapshot import ConstellationTrace, ConvergenceTrace, PictureTrace, Traces, TrendTrace
 from dsp.arrays import Doubles
 from dsp.measure.density import DensityImage, Phosphor
 from dsp.measure.spectrum import SpectrumAnalyser
@@ -18,6 +18,7 @@ _IMAGE_PIXELS = 320
 _CURVE_POINTS = 1000
 _TREND_INTERVAL_S = 0.25
 _TREND_POINTS = 240
+_NO_PICTURE = "Choose a picture for the lab link to carry."
 _WAITING = "Waiting for samples."
 
 
@@ -83,6 +84,7 @@ class Scopes:
         keep = math.exp(-elapsed_s / persistence_s) if persistence_s else 0.0
         receiver = self._chain.receiver
         probes, points = receiver.probes(), receiver.constellation
+        picture = receiver.picture
         # Room for the outer ring to spin, and for the overshoot between symbols.
         self._constellation.widen(1.12 * points.peak)
         self._eye.widen(2 * float(points.points.real.max()))
@@ -101,6 +103,7 @@ class Scopes:
             taps=probes.taps,
             response=probes.response,
             carriers=probes.carriers,
+            picture=PictureTrace(picture.sent, picture.received) if picture else _NO_PICTURE,
         )
 
     def _iterations(self) -> Doubles | str:

@@ -11,7 +11,7 @@ from app.monitor.history import HistoryTrace
 from app.monitor.monitor import Event
 from app.result import Result
 from app.setup import Setup
-from dsp.arrays import Doubles, Samples
+from dsp.arrays import ByteRows, Doubles, Samples
 from dsp.measure.density import DensityImage
 from dsp.measure.spectrum import SpectrumTrace
 from dsp.phase_noise.analyser import PhaseDistribution, PhaseSpectrum
@@ -73,6 +73,12 @@ class PhaseNoiseTrace:
 
 
 @dataclass(frozen=True)
+class PictureTrace:
+    sent: ByteRows
+    received: ByteRows
+
+
+@dataclass(frozen=True)
 class Traces:
     constellation: ConstellationTrace | str
     eye: DensityImage | str
@@ -88,6 +94,7 @@ class Traces:
     taps: TapsTrace | str
     response: ResponseTrace | str
     carriers: CarrierTrace | str
+    picture: PictureTrace | str
 
     @classmethod
     def absent(cls, reason: str) -> "Traces":

@@ -8,6 +8,7 @@ from dsp.arrays import ByteRows
 from dsp.errors import UsageError
 from dsp.modulation.prbs import prbs
 from dsp.parameters import Section, parameter
+from dsp.picture import NAMES as PICTURE_NAMES
 
 PACKET = 188
 SYNC = 0x47
@@ -26,6 +27,11 @@ class PayloadSettings(Section):
         False, "Loop stream", "Start the file again at its end, instead of idling. A radio always "
         "does.",
         live=False, when=_SENDING,
+    )  # fmt: skip
+    picture: str = parameter(
+        "none", "Picture", "A picture for the lab link to carry, in 128 x 96 pixels of grey.",
+        live=False, names=PICTURE_NAMES, endings=(".png", ".jpg", ".jpeg"),
+        titles={"test-card": "Test card"},
     )  # fmt: skip
 
 

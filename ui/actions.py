@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QMenu
 
 from app.layout import last_setup_path
 from app.setup_files import presets
+from app.tours import load_tour, shipped_tours
 from hardware.settings import CF32_ENDINGS
 from ui.dialogs import choose_file
 from ui.panels import DECODER_VIEW, EQUALISER_VIEW, MONITOR_VIEW, PHASE_VIEW
@@ -88,7 +89,14 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     for action in view.actions()[2:]:  # They arrange the panels, so those must be in sight.
         action.triggered.connect(lambda: window.show_studies(False))
 
-    menus = (file, preset, run, view)
+    lecture = QMenu("&Lecture", bar)
+    _add(lecture, "lecture", "&Full screen", window.start_lecture, "F11")
+    lecture.addSeparator()
+    for name in shipped_tours():
+        _add(lecture, f"tour-{name}", load_tour(name).title, partial(window.open_tour, name))
+    _add(lecture, "open-tour", "&Open a tour…", ask("Open a tour", (".toml",), window.open_tour))
+
+    menus = (file, preset, run, view, lecture)
     for menu in menus:
         bar.addMenu(menu)
     return {action.objectName(): action for menu in menus for action in menu.actions()}

@@ -20,6 +20,7 @@ from app.monitor.log import CsvLog
 from app.snapshot import RunState, Snapshot
 from hardware.source import DeviceError
 from ui.launch import QT_LIBRARIES, WITHOUT_A_WINDOW
+from ui.panels import PANELS
 from ui.theme import Theme
 from ui.window import MainWindow
 
@@ -122,6 +123,8 @@ def _prepare_for_a_screenshot() -> None:
 
 
 def run_window(request: WindowRequest) -> int:
+    if request.tour:
+        request.tour.check_panels(PANELS)
     if request.screenshot:
         _prepare_for_a_screenshot()
     application = QApplication.instance() or start_qt()
@@ -139,6 +142,8 @@ def run_window(request: WindowRequest) -> int:
     # Signals stay caught until the radio is silent, so that a second Ctrl-C cannot cut that short.
     with _closing_on_signals(window), remote_control(window.engine, request.scpi), guarded(window):
         window.show()
+        if request.tour:
+            window.start_lecture(request.tour)
         QTimer.singleShot(0, window.start)
         application.exec()
         if request.screenshot:

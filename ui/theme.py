@@ -34,6 +34,8 @@ class Theme:
     warning: str
     bad: str
     glow: list[str]
+    scale: float = 1.0  #: Of the panels' type.
+    trace_pixels: int = 1
 
     @classmethod
     def load(cls, name: str = "dark") -> "Theme":

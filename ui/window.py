@@ -20,9 +20,11 @@ from app.monitor.log import CsvLog
 from app.setup import Setup
 from app.setup_files import load_preset, load_setup, save_setup
 from app.snapshot import RunState, Snapshot
+from app.tours import Tour, load_tour
 from ui.actions import build_menus
 from ui.banner import Banner
 from ui.controls.sidebar import Sidebar
+from ui.lecture.window import LectureWindow
 from ui.panels import PANELS, view_for
 from ui.setup_model import SetupModel
 from ui.studies.view import StudiesView
@@ -62,6 +64,7 @@ class MainWindow(QMainWindow):
         self.model = SetupModel(setup, self)
         self.workspace = Workspace(theme, self.model)
         self.studies = StudiesView(theme, self.model)
+        self.lecture = LectureWindow(self.engine, self.model)
         self._views = QStackedWidget()
         self.sidebar = Sidebar(self.model)
         self.banner = Banner()
@@ -80,6 +83,7 @@ class MainWindow(QMainWindow):
         self._edited_elsewhere.connect(self._follow_engine, Qt.ConnectionType.QueuedConnection)
         self.sidebar.radio.reported.connect(partial(self.banner.tell, "scan"))
         self.studies.reported.connect(partial(self.banner.tell, "sweep"))
+        self.lecture.closed.connect(lambda: self.show_studies(False))
         self.studies.point_chosen.connect(self._run_live)
         if remember:
             with self._reporting("layout"):
@@ -114,7 +118,7 @@ class MainWindow(QMainWindow):
         self.resize(1366, 768)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self.status.setFixedSize(max(self.width() - 260, 0), 20)
+        self.status.setFixedSize(max(self.width() - 320, 0), 20)
 
     def start(self) -> None:
         self.engine.start()
@@ -130,6 +134,23 @@ class MainWindow(QMainWindow):
         self._views.setCurrentWidget(self.studies if shown else self.workspace)
         self.commands["studies"].setChecked(shown)
         self.workspace.show_snapshot(self.snapshot)
+
+    def start_lecture(self, tour: Tour | None = None) -> None:
+        """With no tour, it shows the maximised panel, or else all that are shown."""
+        maximised = self.workspace.maximised
+        self.lecture.show_panels([maximised] if maximised else self.workspace.shown)
+        self.lecture.setScreen(self.screen())
+        self.lecture.setGeometry(self.screen().geometry())
+        self.lecture.showFullScreen()
+        self.lecture.activateWindow()
+        if tour:
+            self.lecture.start_tour(tour)
+
+    def open_tour(self, name: str | Path) -> None:
+        with self._reporting("file"):
+            tour = load_tour(name)
+            tour.check_panels(PANELS)
+            self.start_lecture(tour)
 
     def _run_live(self, setup: Setup) -> None:
         self.model.replace(setup.model_copy(update={"display": self.model.setup.display}))
@@ -166,7 +187,7 @@ class MainWindow(QMainWindow):
 
     def write_picture(self, path: Path) -> None:
         buffer = QBuffer()
-        self.grab().save(buffer, "PNG")
+        (self.lecture if self.lecture.isVisible() else self).grab().save(buffer, "PNG")
         with replacing(path) as file:
             file.write(buffer.data().data())
 
@@ -224,7 +245,9 @@ class MainWindow(QMainWindow):
             running = snapshot.state in (RunState.RUNNING, RunState.COMPILING)
             self.commands["run"].setText("Stop" if running else "Run")
         self._show_messages(earlier, snapshot)
-        if self._views.currentWidget() is self.workspace:
+        if self.lecture.isVisible():
+            self.lecture.show_snapshot(snapshot, with_readings)
+        elif self._views.currentWidget() is self.workspace:
             self.workspace.show_snapshot(snapshot, with_readings)
         self.drawn.emit(snapshot)
 
@@ -248,6 +271,7 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if self._remember:
             self._save_layout()
+        self.lecture.hide()
         self.hide()  # A radio that has stalled takes seconds to give up on.
         self.engine.close()
         self.studies.stop()

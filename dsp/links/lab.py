@@ -1,5 +1,6 @@
 """The lab link: Gray QAM between pilots, as in the ULB course."""
 
+from dsp import picture
 from dsp.fec.codes import named_code
 from dsp.links.pattern_link import PATTERN_KEYS, PatternLink
 from dsp.modulation.constellation import gray_constellation
@@ -10,6 +11,7 @@ from dsp.receiver.settings import LinkSettings
 
 _KEYS = PATTERN_KEYS | {
     "coding.code",
+    "payload.picture",
     "waveform.pilot_length",
     "waveform.data_length",
     "receiver.frame_sync",
@@ -36,13 +38,16 @@ class LabLink(PatternLink):
             waveform.pilot_length,
             waveform.data_length,
             named_code(settings.coding.code),
+            picture=picture.named_picture(settings.payload.picture),
         )
 
     def demodulator(self, pattern: Pattern, settings: LinkSettings) -> Demodulator:
         return PilotDemodulator(pattern, settings)
 
     def problem(self, settings: LinkSettings) -> str | None:
-        named_code(settings.coding.code)
+        pattern = self.pattern(settings)
+        if pattern.picture is not None and pattern.cycle_bits < picture.BITS:
+            return "The picture does not fit this link's cycle. Take more bits a symbol."
         lags, length = settings.receiver.correlator_lags, settings.waveform.pilot_length
         if lags < length:
             return None

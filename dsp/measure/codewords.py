@@ -7,6 +7,7 @@ from dsp.fec.codes import CodingSettings
 from dsp.measure.counts import Counts
 from dsp.modulation.frames import Pattern
 from dsp.modulation.soft_bits import grid_llrs
+from dsp.picture import PictureBuffer
 
 _LEAST_NOISE = 1e-4
 
@@ -23,8 +24,9 @@ class CodewordCounter:
     A frame counts once a codeword that it holds a part of is decoded, and is in error if that is.
     """
 
-    def __init__(self, pattern: Pattern, counts: Counts) -> None:
+    def __init__(self, pattern: Pattern, counts: Counts, picture: PictureBuffer | None) -> None:
         assert pattern.code
+        self._picture = picture
         self._pattern, self._code, self._counts = pattern, pattern.code, counts
         self._frame_bits = pattern.data_length * pattern.constellation.bits_per_symbol
         self.settings = CodingSettings()
@@ -76,7 +78,10 @@ class CodewordCounter:
             decoded = code.decode_soft(llrs, iterations)
         else:
             decoded = code.decode_hard((llrs < 0).view(np.uint8), iterations)
-        wrong = decoded.words.take(code.information, axis=1) != self._pattern.messages[words]
+        messages = decoded.words.take(code.information, axis=1)
+        if self._picture:
+            self._picture.put(words * code.information.size, messages)
+        wrong = messages != self._pattern.messages[words]
         bad = wrong.any(axis=1)
         counts.bits += wrong.size
         counts.bit_errors += int(np.count_nonzero(wrong))

@@ -9,6 +9,7 @@ from dsp.measure.codewords import CodewordCounter
 from dsp.measure.counts import Counts
 from dsp.measure.payload_search import LEAST_SYMBOLS, MOST_SYMBOLS, PayloadSearch
 from dsp.modulation.frames import Pattern
+from dsp.picture import PictureBuffer
 from dsp.receiver.status import Light, Lock, light
 
 _SUSPECT_BER = 0.3
@@ -41,7 +42,10 @@ class ErrorCounter:
         labels = np.resize(grid.labels, 256)
         self._bit_distances = np.bitwise_count(labels[:, None] ^ labels).ravel()
         self._ever_found = False
-        self._codewords = CodewordCounter(pattern, counts) if pattern.code else None
+        self.picture = (
+            None if pattern.picture is None else PictureBuffer(pattern.picture, pattern.prbs)
+        )
+        self._codewords = CodewordCounter(pattern, counts, self.picture) if pattern.code else None
         self._noise_power: float | Floats = 1.0
         self._hurried = False
         self.reset()
@@ -128,6 +132,12 @@ class ErrorCounter:
         if self._codewords:
             self._codewords.process(rows, numbers, self._starts(numbers), self._noise_power)
             return
+        if self.picture and len(rows):
+            grid = self._constellation
+            labels = grid.labels[grid.decide(rows)].reshape(-1, 1)
+            bits = np.unpackbits(labels, axis=1)[:, -grid.bits_per_symbol :]
+            first_bits = self._starts(numbers) * grid.bits_per_symbol
+            self.picture.put(first_bits, bits.reshape(len(rows), -1))
         counts.frames += len(rows) * self._framed
         counts.bits += rows.size * self._constellation.bits_per_symbol
         counts.bit_errors += int(raw_errors.sum())

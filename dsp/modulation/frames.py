@@ -47,6 +47,7 @@ class Pattern:
     sequence: tuple[int, int, int] = PRBS23
     interleaved: bool = False
     prefix_symbols: int = 0  #: That the modulation adds to each frame.
+    picture: ByteRows | None = None  #: Its bits are XORed onto the first of the PRBS.
 
     @property
     def period(self) -> int:
@@ -99,20 +100,32 @@ class Pattern:
         return pilot_sequence(self.pilot_length)
 
     @cached_property
-    def _prbs(self) -> Bytes:
+    def prbs(self) -> Bytes:
         return prbs(*self.sequence, self.frames * self._frame_bits)
+
+    @cached_property
+    def _bits(self) -> Bytes:
+        if self.picture is None:
+            return self.prbs
+        bits = np.unpackbits(self.picture)
+        return self.prbs ^ np.pad(bits, (0, self.prbs.size - bits.size))
+
+    @property
+    def cycle_bits(self) -> int:
+        """Of information."""
+        if self.code:
+            return self._codewords * self.code.information.size
+        return self.frames * self._frame_bits
 
     @cached_property
     def messages(self) -> ByteRows:
         """The information bits of each codeword of the cycle."""
-        assert self.code
-        count = self._codewords * self.code.information.size
-        return self._prbs[:count].reshape(self._codewords, -1)
+        return self._bits[: self.cycle_bits].reshape(self._codewords, -1)
 
     @cached_property
     def payload(self) -> Bytes:
         """The constellation's point indices for the data of one cycle."""
-        bits = self._prbs.copy()
+        bits = self._bits.copy()
         if self.code:  # What is left of the last frame keeps its uncoded bits.
             bits[: self._codewords * self.code.length] = self.code.encode(self.messages)[
                 :, self.interleaver

@@ -17,6 +17,9 @@ class Receiver(ABC):
         self._demodulator = demodulator
         self.counts, self.framed = demodulator.counts, demodulator.framed
         self.latency_symbols = demodulator.latency_symbols
+        self.picture = demodulator.picture
+        #: Work in the shortest steps that it can, so that each can be watched.
+        self.slow = False
 
     @property
     @abstractmethod

@@ -9,6 +9,7 @@ import numpy as np
 from dsp.arrays import Indices, SampleRows, Samples, no_samples
 from dsp.measure.counts import Counts
 from dsp.modulation.constellation import SignalSet
+from dsp.picture import PictureBuffer
 from dsp.receiver.settings import LinkSettings
 from dsp.receiver.status import CorrelatorTrace, Details, Light, Probes
 
@@ -53,6 +54,7 @@ class Demodulator(ABC):
     """Finds frame and carrier in symbols that are on time, decodes, and counts."""
 
     framed: bool
+    picture: PictureBuffer | None = None
     #: The most symbols by which `counts` trails the input.
     latency_symbols: int
     #: The CFO in cycles a symbol, once it has been acquired.

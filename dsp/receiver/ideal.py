@@ -112,6 +112,7 @@ class IdealPatternDemodulator(Demodulator):
         super().__init__(pattern.constellation)
         self.framed, self.latency_symbols = pattern.pilot_length > 0, pattern.latency_symbols
         self._pattern, self._counter = pattern, ErrorCounter(pattern, self.counts)
+        self.picture = self._counter.picture
         self.configure(settings)
         self.reset()
 

@@ -36,6 +36,7 @@ class PilotDemodulator(Demodulator):
         self.latency_symbols = pattern.latency_symbols
         self._pattern = pattern
         self._counter = ErrorCounter(pattern, self.counts)
+        self.picture = self._counter.picture
         self._watch = CarrierWatch(pattern.constellation, boundary=0.25)
         self.reset()
         self.configure(settings)

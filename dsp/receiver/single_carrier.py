@@ -54,6 +54,8 @@ class SingleCarrierReceiver(Receiver):
 
     @property
     def _step_symbols(self) -> int:
+        if self.slow:
+            return SEGMENT_SYMBOLS
         symbols = self._longest_step
         if self._demodulator.frequency is None:
             searched = self._front.count - self._searching_since

@@ -128,12 +128,13 @@ def window():
     environment = dict(os.environ)
     if sys.platform == "linux" and not environment.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
         environment["QT_QPA_PLATFORM"] = "offscreen"
-    for size, preset in (
+    for size, *arguments in (
         ("1366x768", "lab-dvbc"),
         ("1920x1080", "lab-dvbc"),
         ("1920x1080", "dvb-s2"),
+        ("1920x1080", "lab-dvbc", "lecture"),
     ):
-        command = [sys.executable, "-m", "tests.benchmarks.window", size, "15", preset]
+        command = [sys.executable, "-m", "tests.benchmarks.window", size, "15", *arguments]
         subprocess.run(command, check=True, env=environment)
 
 

@@ -1,6 +1,6 @@
 """Run the real window on a preset, and print its frame rate, speed and memory.
 
-python -m tests.benchmarks.window WxH [SECONDS [PRESET]]
+python -m tests.benchmarks.window WxH [SECONDS [PRESET [lecture]]]
 """
 
 import sys
@@ -31,14 +31,20 @@ class PaintCounter(QObject):
         return False
 
 
-def main(size, seconds="15", preset="lab-dvbc"):
+def main(size, seconds="15", preset="lab-dvbc", mode="window"):
     application = start_qt()
     theme = Theme.load()
     theme.apply(application)
     window = MainWindow(load_preset(preset), theme, remember=False)
     window.resize(*map(int, size.split("x")))
     counter = PaintCounter(window)
-    window.workspace.panel("constellation").plot.viewport().installEventFilter(counter)
+    panel = window.workspace.panel("constellation")
+    if mode == "lecture":
+        window.start_lecture()
+        window.lecture.showNormal()
+        window.lecture.resize(window.size())
+        panel = window.lecture.panels["constellation"]
+    panel.plot.viewport().installEventFilter(counter)
     marks = []
 
     def mark():
@@ -55,13 +61,13 @@ def main(size, seconds="15", preset="lab-dvbc"):
     window.drawn.connect(on_drawn)
     window.closed.connect(application.exit)
     with guarded(window):
-        window.show()
+        window.setVisible(mode != "lecture")
         window.start()
         application.exec()
     wall, frames, symbols, _, cpu = (after - before for before, after in zip(*marks, strict=True))
     speed = symbols / wall / window.model.setup.waveform.symbol_rate
     print(
-        f"Window, {preset} at {size} on {application.platformName()}: {frames / wall:.1f} frames/s "
+        f"{mode.capitalize()}, {preset} at {size} on {application.platformName()}: {frames / wall:.1f} frames/s "
         f"(target 30); {speed:.2f} of real time (target 1); {cpu / wall:.2f} cores; "
         f"{marks[0][3]:.0f} MB, then {marks[1][3]:.0f} MB after {seconds} s (target under 500)"
     )

@@ -25,7 +25,10 @@ def picture(widget):
 
 def test_every_panel_draws_or_says_why_not(open_window):
     driver = open_window(
-        "lab-dvbs2", channel__phase_noise="vsat-p2", receiver__equaliser="adaptive"
+        "lab-dvbs2",
+        channel__phase_noise="vsat-p2",
+        receiver__equaliser="adaptive",
+        payload__picture="test-card",
     )
     driver.until(lambda s: not isinstance(s.traces.history, str) and s.result.seconds > 2)
     workspace, snapshot = driver.window.workspace, stopped(driver)

@@ -12,6 +12,7 @@ from ui.panels.fec import FecPanel
 from ui.panels.multipath import CarriersPanel, ResponsePanel, TapsPanel
 from ui.panels.phase import PhasePanel
 from ui.panels.phase_noise import PhaseHistogramPanel, PhaseNoisePanel
+from ui.panels.picture import PicturePanel
 from ui.panels.spectrum import SpectrumPanel
 from ui.panels.trends import BerTrendPanel, CfoTrendPanel, LevelTrendPanel, MerTrendPanel
 from ui.panels.verdict import VerdictPanel
@@ -32,6 +33,7 @@ PANELS: dict[str, type[Panel]] = {
         TapsPanel,
         ResponsePanel,
         CarriersPanel,
+        PicturePanel,
         VerdictPanel,
         MerTrendPanel,
         BerTrendPanel,

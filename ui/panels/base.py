@@ -9,7 +9,7 @@ from app.snapshot import Snapshot
 from ui.controls.editors import SwitchEditor, make_editor
 from ui.panels.plot import Plot
 from ui.setup_model import SetupModel
-from ui.theme import Theme, digits_font
+from ui.theme import TEXT_PIXELS, Theme, digits_font
 from ui.widgets import Readout
 
 
@@ -53,12 +53,12 @@ class PlotPanel(Panel):
     def __init__(self, theme: Theme, model: SetupModel) -> None:
         super().__init__(theme, model)
         self.header = QWidget()
-        self.header.setFixedHeight(27)
-        self.reading = Readout(digits_font(), theme.text)
+        self.header.setFixedHeight(round(27 * theme.scale))
+        self.reading = Readout(digits_font(round(TEXT_PIXELS * theme.scale)), theme.text)
         header = QHBoxLayout(self.header)
         header.setContentsMargins(8, 4, 6, 0)
         header.addWidget(self.reading, 1)
-        for key in (KEYS[name] for name in self.options):
+        for key in (KEYS[name] for name in self.options if theme.scale == 1):
             label = key.declaration.label
             editor = (
                 SwitchEditor(key, model, label) if key.type is bool else make_editor(key, model)

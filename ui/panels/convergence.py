@@ -21,7 +21,7 @@ class ConvergencePanel(PlotPanel):
         self._truth_label = self.plot.add(
             pg.TextItem("true offset", self.theme.reference, anchor=(1, 1.4))
         )
-        self._truth_label.setFont(text_font(11))
+        self._truth_label.setFont(text_font(round(11 * self.theme.scale)))
         self._offsets: Range | None = None
         self._drawn: ConvergenceTrace | None = None
 

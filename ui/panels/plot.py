@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt6.QtCore import QEvent, QObject, QRectF, QSize, Qt, pyqtSignal
+from PyQt6.QtCore import QEvent, QObject, QPointF, QRectF, QSize, QSizeF, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QResizeEvent
 from PyQt6.QtWidgets import QGraphicsItem, QGraphicsView, QLabel, QPushButton
 
@@ -80,6 +81,8 @@ class Plot(QGraphicsView):
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._theme = theme
+        self.scale(theme.scale, theme.scale)
+        self._frozen: list[Any] = []
         self._ranges: tuple[Range, Range] | None = None
         self._labels: tuple[str, str] | None = None
         item.hideButtons()
@@ -105,7 +108,7 @@ class Plot(QGraphicsView):
         self._message.setTextFormat(Qt.TextFormat.PlainText)
         self._message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._message.setWordWrap(True)
-        self._message.setFont(text_font(14))
+        self._message.setFont(text_font(round(14 * theme.scale)))
         self._message.setStyleSheet(f"color: {theme.dim}")
         self._message.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.zoom_button = QPushButton("Reset zoom", self)
@@ -159,14 +162,31 @@ class Plot(QGraphicsView):
     def add_curve(self, colour: str, dashed: bool = False) -> Any:
         # Pens one pixel wide are Qt's fast path.
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-        return self.add(pg.PlotCurveItem(pen=pg.mkPen(colour, width=1, style=style)))
+        width = min(self._theme.trace_pixels, 2) if dashed else self._theme.trace_pixels
+        return self.add(pg.PlotCurveItem(pen=pg.mkPen(colour, width=width, style=style)))
+
+    def freeze(self, frozen: bool) -> None:
+        """Keep grey copies of the present traces behind the live ones, or take them away."""
+        for item in self._frozen:
+            self.item.removeItem(item)
+        self._frozen = []
+        for item in self._traces if frozen and not self.message else ():
+            if isinstance(item, Glow):
+                self._frozen.append(item.grey_copy(self._theme))
+            elif isinstance(item, pg.PlotCurveItem) and item.isVisible():
+                pen = pg.mkPen(self._theme.dim, width=self._theme.trace_pixels)
+                copy = pg.PlotCurveItem(*item.getData(), pen=pen, connect=item.opts["connect"])
+                self._frozen.append(copy)
+        for item in self._frozen:
+            item.setZValue(-1)
+            self.item.addItem(item, ignoreBounds=True)
 
     def add_level(self, colour: str, label: str) -> Any:
         """A dashed horizontal line that says what it is."""
         pen = pg.mkPen(colour, width=1, style=Qt.PenStyle.DashLine)
         options = {"color": colour, "position": 0.01, "anchors": [(0, 1), (0, 1)]}
         line = pg.InfiniteLine(angle=0, pen=pen, label=label, labelOpts=options)
-        line.label.setFont(text_font(11))
+        line.label.setFont(text_font(round(11 * self._theme.scale)))
         return self.add(line)
 
     def add_legend(self, colours: Mapping[str, str]) -> Any:
@@ -182,7 +202,7 @@ class Plot(QGraphicsView):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
-        area = QRectF(self.viewport().rect())
+        area = QRectF(QPointF(), QSizeF(self.viewport().size()) / self._theme.scale)
         self.setSceneRect(area)
         self.item.setGeometry(area)
         self._message.setGeometry(self.rect().adjusted(64, 8, -20, -40))
@@ -209,6 +229,7 @@ class Glow(pg.GraphicsObject):
         self._rect, self._image = QRectF(), QImage()
 
     def show_image(self, image: DensityImage, half_width: float) -> None:
+        self._shown: tuple[DensityImage, float] = image, half_width
         height, width = image.brightness.shape
         self._pixels = self._table.take(image.brightness)  # The QImage does not own its memory.
         self._image = QImage(
@@ -219,6 +240,11 @@ class Glow(pg.GraphicsObject):
             self.prepareGeometryChange()
             self._rect = rect
         self.update()
+
+    def grey_copy(self, theme: Theme) -> "Glow":
+        copy = Glow(replace(theme, glow=[theme.screen, theme.dim, theme.dim]))
+        copy.show_image(*self._shown)
+        return copy
 
     def boundingRect(self) -> QRectF:
         return self._rect

@@ -1,0 +1,169 @@
+"""Every step of every tour is driven by the clicker's key, and its caption's claim is checked."""
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import Qt
+
+from app.snapshot import RunState
+from app.tours import load_tour, shipped_tours
+from tests.ui.test_panels import picture
+
+Key = Qt.Key
+
+
+def one_bit_in(count):
+    return lambda s: s.result.ber == pytest.approx(1 / count, rel=0.15)
+
+
+def error_free(s):
+    return s.result.bits > 100_000 and s.result.bit_errors == 0
+
+
+def symbols(s):
+    return s.traces.constellation.symbols[-1000:]
+
+
+def bandwidth(s, down_db=25):
+    trace = s.traces.spectrum
+    inside = trace.frequencies_hz[trace.density_dbfs_hz > trace.density_dbfs_hz.max() - down_db]
+    return np.ptp(inside) / s.result.symbol_rate
+
+
+def off_the_grid(s, degrees=0):
+    turned = symbols(s) * np.exp(-1j * np.radians(degrees))
+    return np.median(np.abs(turned[:, None] - s.traces.constellation.ideal_points).min(axis=1))
+
+
+def off_the_rings(s):
+    radii = np.abs(s.traces.constellation.ideal_points)
+    return np.median(np.abs(np.abs(symbols(s))[:, None] - radii).min(axis=1))
+
+
+CLAIMS = {
+    "noise": [
+        lambda s: (
+            error_free(s) and np.array_equal(s.traces.picture.sent, s.traces.picture.received)
+        ),
+        lambda s: (
+            one_bit_in(80)(s)
+            and 0.08 < np.mean(s.traces.picture.sent != s.traces.picture.received) < 0.12
+        ),
+        lambda s: s.result.ber < 2e-5,
+        one_bit_in(110),
+        one_bit_in(15),
+    ],
+    "pulses": [
+        lambda s: 1.8 < bandwidth(s) < 2.05 and s.result.mer_db > 34,
+        lambda s: 1.15 < bandwidth(s) < 1.25 and s.result.mer_db > 34,
+        lambda s: bandwidth(s, 30) > 1.4 and s.result.mer_db < 25,
+        lambda s: s.result.mer_db < 22,
+    ],
+    "offsets": [
+        lambda s: off_the_grid(s) < 0.04,
+        lambda s: off_the_grid(s, 20) < 0.04 < 0.15 < off_the_grid(s),
+        lambda s: off_the_rings(s) < 0.025 and off_the_grid(s) > 0.12,
+        lambda s: off_the_grid(s) > 0.15,
+    ],
+    "receiver": [
+        lambda s: off_the_rings(s) > 0.07,
+        lambda s: (
+            abs(s.traces.convergence.estimate[-1] - s.traces.convergence.truth[-1]) < 0.03
+            and off_the_rings(s) < 0.04
+        ),
+        lambda s: s.traces.correlator.peak > 0.9,
+        lambda s: error_free(s) and off_the_grid(s) < 0.05,
+    ],
+    "coding": [
+        one_bit_in(80),
+        lambda s: s.result.ber > 1 / 70,
+        lambda s: s.result.ber < 1 / 8000,
+        lambda s: (
+            error_free(s) and np.array_equal(s.traces.picture.sent, s.traces.picture.received)
+        ),
+    ],
+    "phase-noise": [
+        lambda s: s.traces.phase_distribution.deviation_deg == pytest.approx(59, rel=0.1),
+        lambda s: s.result.ser > 0.05,
+        lambda s: s.result.ser < 1e-4,
+        lambda s: s.result.cycle_slips > 10,
+    ],
+    "multipath": [
+        lambda s: (
+            one_bit_in(1000)(s)
+            and 5.5
+            < np.ptp(s.traces.response.gains_db[np.abs(s.traces.response.cycles) < 0.46])
+            < 6.5
+        ),
+        lambda s: one_bit_in(1000 / 6)(s) and np.ptp(s.traces.carriers.mer_db) > 6,
+        error_free,
+        error_free,
+    ],
+}
+
+
+def single_steps(driver, count):
+    """Each is waited for, since requests overwrite each other."""
+    for _ in range(count):
+        driver.qtbot.keyClick(driver.window.lecture, Key.Key_N)
+        assert driver.window.engine.wait_until_done(60)
+    return driver.window.engine.snapshot
+
+
+@pytest.mark.parametrize("name", shipped_tours())
+def test_each_step_shows_what_its_caption_claims(open_window, qtbot, name):
+    driver, tour = open_window(), load_tour(name)
+    lecture = driver.window.lecture
+    driver.window.commands[f"tour-{name}"].trigger()
+    for step, claim in zip(tour.steps, CLAIMS[name], strict=True):
+        assert lecture.caption.text().endswith(step.caption)
+        assert tuple(lecture.panels) == step.panels
+        snapshot = single_steps(driver, 60) if step.slow else driver.counted(250_000)
+        assert claim(snapshot), step.caption
+        qtbot.keyClick(lecture, Key.Key_PageDown)
+
+
+@pytest.fixture
+def lecture(driver):
+    driver.window.commands["lecture"].trigger()
+    return driver.window.lecture
+
+
+def test_the_diagram_bypasses_a_stage_and_probes_a_point(driver, lecture):
+    assert lecture.isFullScreen()
+    driver.click(lecture.diagram.blocks["receiver.timing_loop"])
+    assert driver.until(lambda s: s.result.symbols > 200_000).setup.receiver.timing_loop == "off"
+    driver.click(lecture.diagram.blocks["receiver.timing_loop"])
+    driver.click(lecture.diagram.probes["gardner"])
+    assert off_the_grid(driver.counted(1_000_000)) > 0.12  # It still spins there.
+
+
+def test_a_single_step_is_short_and_escape_ends_slow_motion(driver, lecture, qtbot):
+    before = single_steps(driver, 3).result.symbols
+    after = single_steps(driver, 1)
+    assert after.state is RunState.STOPPED
+    assert after.result.symbols - before == pytest.approx(128, abs=2)
+    qtbot.keyClick(lecture, Key.Key_Escape)
+    assert not lecture.isVisible()
+    driver.window.engine.run()
+    driver.counted(before + 2_000_000)
+
+
+def test_a_frozen_trace_stays_and_the_theme_changes(driver, lecture, qtbot):
+    plot = lecture.panels["spectrum"].plot
+    items, frozen = len(plot.item.items), lecture.panels["spectrum"].curve.getData()[1]
+    qtbot.keyClick(lecture, Key.Key_F)
+    driver.window.model.change({"channel.level_dbfs": -30})
+    driver.counted()
+    assert np.array_equal(plot.item.items[items].getData()[1], frozen)
+    qtbot.keyClick(lecture, Key.Key_F)
+    assert len(plot.item.items) == items
+    assert np.median(picture(lecture) & 0xFF) < 60
+    qtbot.keyClick(lecture, Key.Key_T)
+    qtbot.waitUntil(lambda: bool(np.median(picture(lecture) & 0xFF) > 200))
+
+
+def test_a_tour_with_an_unknown_panel_is_refused(driver, tmp_path):
+    (tmp_path / "t.toml").write_text('title = "T"\n[[step]]\ncaption = "c"\npanels = ["eyes"]')
+    driver.window.open_tour(tmp_path / "t.toml")
+    assert "step 1: there is no panel 'eyes'. Did you mean eye?" in driver.window.banner.text()
+    assert not driver.window.lecture.isVisible()

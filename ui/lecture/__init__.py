@@ -1,0 +1,1 @@
+"""Lecture mode: the instrument on a projector."""
