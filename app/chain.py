@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from app.band_meter import BandMeter
 from app.keys import Key
 from app.monitor.monitor import Monitor
 from app.result import Result
@@ -19,8 +20,9 @@ from hardware import SOURCES
 from hardware.source import Block
 
 _SETTLING_SYMBOLS = 8192
+_UNKNOWN_SAMPLES_PER_SYMBOL = 20
 _HURRY_LAG_S = 0.5
-_PASSIVE_TABLES = {"display", "limits"}
+_PASSIVE = ("display.", "limits.", "input.speed")
 
 
 class Chain:
@@ -29,12 +31,13 @@ class Chain:
     def __init__(self, setup: Setup, monitor: Monitor | None = None) -> None:
         self.setup, self.monitor = setup, monitor or Monitor()
         self.source = SOURCES[setup.source.kind](setup)
-        self.samples_per_symbol = self.source.sample_rate / setup.waveform.symbol_rate
         try:
-            self.receiver = setup.link.receiver(setup.for_link(), self.samples_per_symbol)
+            samples_per_symbol = self.source.sample_rate / setup.waveform.symbol_rate
+            self.receiver = setup.link.receiver(setup.for_link(), samples_per_symbol)
         except BaseException:
             self.source.close()
             raise
+        self._found: tuple[Setup, Setup] | None = None
         self.samples = 0
         #: The time that trends and logs go by: signal time, or for a live source the time for
         #: which it has been running, gaps and outages included.
@@ -64,6 +67,27 @@ class Chain:
         self.monitor.end_second(self)
 
     @property
+    def received(self) -> Setup:
+        """The setup, with what Auto has found in the place of `auto`."""
+        if not (findings := self.receiver.findings):
+            return self.setup
+        if not self._found or self._found[0] is not self.setup:
+            self._found = self.setup, self.setup.model_copy(update=dict(findings.settings))
+        return self._found[1]
+
+    @property
+    def samples_per_symbol(self) -> float:
+        if self.setup.waveform.kind == "auto" and not self.receiver.findings:
+            return _UNKNOWN_SAMPLES_PER_SYMBOL
+        return self.source.sample_rate / self.received.waveform.symbol_rate
+
+    def cfo_hz(self, counts: Counts) -> float | None:
+        if counts.cfo_cycles is None:
+            return None
+        centre_hz = self.receiver.findings.centre_hz if self.receiver.findings else 0
+        return float(centre_hz + counts.cfo_cycles * self.received.waveform.symbol_rate)
+
+    @property
     def seconds(self) -> float:
         """Signal time so far."""
         return self.samples / self.source.sample_rate
@@ -72,6 +96,11 @@ class Chain:
     def counts(self) -> Counts:
         """The counts since the last `clear`."""
         return self.receiver.counts - self._baseline
+
+    @property
+    def settling(self) -> bool:
+        """Whether symbols from before the last change are still on their way through."""
+        return self._counting_from is None or self.receiver.counts.symbols < self._counting_from
 
     def clear(self, settle: bool = False) -> None:
         """Zero the counts. To `settle` is to leave out what is still on its way through."""
@@ -83,6 +112,7 @@ class Chain:
         # The receiver reacts to a change only after the block that holds it, so the wait is
         # counted from the end of that block.
         self._counting_from: int | None = None if settle else 0
+        self.band = BandMeter(self)
         self._busy_s, self._cleared_at_s = 0.0, self.seconds
         self.monitor.restart(self)
 
@@ -91,7 +121,7 @@ class Chain:
         return all(key.declaration.live for key in self._changes(setup))
 
     def is_affected_by(self, setup: Setup) -> bool:
-        return any(key.table not in _PASSIVE_TABLES for key in self._changes(setup))
+        return any(not key.name.startswith(_PASSIVE) for key in self._changes(setup))
 
     def _changes(self, setup: Setup) -> list[Key]:
         changed = setup.changes_from(self.setup)
@@ -126,8 +156,8 @@ class Chain:
         return block
 
     def _receive(self, block: Block) -> None:
-        receiver = self.receiver
-        settling = self._counting_from is None or receiver.counts.symbols < self._counting_from
+        receiver, settling = self.receiver, self.settling
+        self.band.process(block.samples)
         receiver.hurry(self.source.lag_s > _HURRY_LAG_S)
         if not block.continues:
             receiver.interrupt()
@@ -155,7 +185,7 @@ class Chain:
 
         Of the lines a whole symbol apart, it is the one that ends nearest to `near`.
         """
-        if self._truth is None:
+        if self._truth is None or self.receiver.findings:
             return None
         sample, truth = self._truth
         # Symbols are counted from the block, so that an overnight run loses no precision.
@@ -177,4 +207,4 @@ class Chain:
     def result(self) -> Result:
         signal_s = self.seconds - self._cleared_at_s
         speed = signal_s / self._busy_s if self._busy_s else None
-        return summarise(self.setup, self.source, self.receiver, self.counts, self.monitor, speed)
+        return summarise(self, speed)

@@ -5,16 +5,18 @@ import io
 import re
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from app.commands import COMMANDS, common
 from app.errors import UsageError
 from app.keys import nearest
+from app.recorder import Recorder
 from app.setup import Setup
 from app.tours import Tour, load_tour
 from hardware.recording import RecordingSource
-from hardware.source import DeviceError, SourceError
+from hardware.source import DeviceError, Question, SourceError
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class WindowRequest:
     log: Path | None = None
     scpi: tuple[int, str] | None = None  #: The port and the host to listen on.
     tour: Tour | None = None
+    recorder: Recorder | None = None
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -79,7 +82,9 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
             raise UsageError(f"Cannot write {shot}: there is no folder {shot.parent}.")
     setup = common.setup_from(arguments)
     if arguments.input is not None:
-        RecordingSource(setup).close()  # A mistyped name is better told here than in a window.
+        # A mistyped name is better told here than in a window, and a question better asked there.
+        with suppress(*(() if arguments.screenshot else (Question,))):
+            RecordingSource(setup).close()
     return WindowRequest(
         setup,
         arguments.screenshot,
@@ -88,6 +93,7 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
         arguments.log,
         arguments.scpi,
         load_tour(arguments.tour) if arguments.tour else None,
+        common.recorder_from(arguments, setup),
     )
 
 

@@ -1,7 +1,8 @@
-"""The parameters of the panels. None of them changes a measurement."""
+"""The parameters of the panels. None of them changes the counters."""
 
 from typing import Literal
 
+from dsp.measure.spectrum import Window
 from dsp.measure.transient import MOST_SYMBOLS
 from dsp.parameters import Section, parameter
 from dsp.receiver.status import ProbePoint
@@ -21,13 +22,47 @@ class DisplaySettings(Section):
         unit="s", limits=(0, 60), slider=(0.02, 5),
     )  # fmt: skip
     spectrum_points: Literal[256, 512, 1024, 2048, 4096, 8192] = parameter(
-        1024, "Spectrum points", "The length of the spectrum's FFT."
+        1024, "Spectrum points", "The length of the spectrum's FFT.",
+        when={"display.resolution_hz": (None,)},
+    )  # fmt: skip
+    resolution_hz: float | None = parameter(
+        None, "RBW", "The spectrum's resolution bandwidth. If it is set, it decides the points.",
+        unit="Hz", limits=(1e-6, 1e10),
+    )  # fmt: skip
+    spectrum_window: Window = parameter(
+        "blackman-harris", "Window", "Of the spectrum's FFT. flat-top reads a tone's level best.",
+        titles={"blackman-harris": "Blackman-H."},
     )  # fmt: skip
     spectrum_averages: int = parameter(
         20, "Averages", "Sweeps in the spectrum's running average.", limits=(1, 10_000)
     )  # fmt: skip
     max_hold: bool = parameter(
         False, "Max hold", "Draw the highest sweep at each frequency since the last Clear."
+    )  # fmt: skip
+    channel_width_hz: float | None = parameter(
+        None, "Channel width", "For channel power and ACPR. If it is not set, it is the link's.",
+        unit="Hz", limits=(1e-3, 1e11),
+    )  # fmt: skip
+    channel_spacing_hz: float | None = parameter(
+        None, "Channel spacing", "To the neighbours, for ACPR. If it is not set, it is the width.",
+        unit="Hz", limits=(1e-3, 1e11),
+    )  # fmt: skip
+    spectrum_mask: Literal["auto", "dvb-s2", "none"] = parameter(
+        "auto", "Spectrum mask", "auto is DVB-S2's on that link. It exists for roll-offs of 0.2, "
+        "0.25 and 0.35.",
+        titles={"dvb-s2": "DVB-S2"},
+    )  # fmt: skip
+    time_samples: int = parameter(
+        256, "Time span", "The newest samples that are drawn against time.", limits=(16, 8192)
+    )  # fmt: skip
+    table_format: Literal["symbols", "bits", "hex", "text-8", "text-7"] = parameter(
+        "symbols", "Symbols as", "How the symbol table is written.",
+        titles={"symbols": "Numbers", "text-8": "8-bit text", "text-7": "7-bit text"},
+    )  # fmt: skip
+    evm_normaliser: Literal["rms", "peak"] = parameter(
+        "rms", "EVM of", "What EVM and magnitude error are a share of: the reference's rms, or "
+        "its largest point.",
+        titles={"rms": "rms", "peak": "peak"},
     )  # fmt: skip
     convergence_symbols: int = parameter(
         4000, "Gardner span", "Symbols after the last disturbance that the Gardner panel shows.",

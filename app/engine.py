@@ -7,7 +7,8 @@ from typing import Any
 from app.errors import SetupError
 from app.measurement import Span
 from app.monitor.log import CsvLog
-from app.monitor.monitor import Monitor, PacketSink
+from app.monitor.monitor import FrameSink, Monitor, PacketSink
+from app.recorder import Recorder
 from app.runner import Requests, Runner
 from app.setup import Setup
 from app.snapshot import Snapshot
@@ -27,6 +28,7 @@ class Engine:
         on_snapshot: Callable[[], None] = lambda: None,
         span: Span | None = None,
         packets: PacketSink | None = None,
+        frames: FrameSink | None = None,
     ) -> None:
         #: The setup that was last asked for. The snapshot has the one that is running.
         self.setup = setup
@@ -37,7 +39,7 @@ class Engine:
         self._requests: Requests | None = Requests(setup)
         self._asked, self._taken, self._done = 1, 0, 0
         self._closing = False
-        self._runner = Runner(setup, self._publish, span, Monitor(packets=packets))
+        self._runner = Runner(setup, self._publish, span, Monitor(packets=packets, frames=frames))
         self._thread = threading.Thread(target=self._main, name="dsp")
 
     @property
@@ -94,6 +96,18 @@ class Engine:
             if self._requests and self._requests.log:
                 self._requests.log.close()
             self._request(log=log, new_log=True)
+
+    def record_to(self, recorder: Recorder | None) -> None:
+        """Record from now on, or stop. The engine closes the recorder."""
+        self._request(recorder=recorder, new_recorder=True)
+
+    def save_capture(self, recorder: Recorder) -> None:
+        """Save the newest samples. The snapshot's `record_problem` says if that failed."""
+        self._request(capture_to=recorder)
+
+    def seek(self, seconds: float) -> None:
+        """Play a recording from this time on. If it is stopped, take one screenful there."""
+        self._request(seek_s=seconds)
 
     def wait_until_done(self, timeout_s: float) -> bool:
         """Wait until the snapshot shows the effect of every request so far."""

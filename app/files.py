@@ -1,9 +1,11 @@
 """Writing files so that a failure loses nothing."""
 
+import csv
+import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -29,3 +31,17 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def plain_text(text: str) -> str:
+    """For a cell of CSV, in which a spreadsheet would run some text as a formula."""
+    return f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """As CSV, with the mark that makes a spreadsheet read it as UTF-8."""
+    text = io.StringIO()
+    cells = ([plain_text(x) if isinstance(x, str) else x for x in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode("utf-8-sig", "replace"))

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from app.chain import Chain
 from app.monitor.log import CsvLog
-from app.monitor.monitor import Monitor, PacketSink
+from app.monitor.monitor import FrameSink, Monitor, PacketSink
+from app.recorder import Recorder
 from app.result import Result
 from app.setup import Setup
 from dsp.jit import all_kernels
@@ -79,6 +80,8 @@ def measure(
     *,
     log: CsvLog | None = None,
     packets: PacketSink | None = None,
+    recorder: Recorder | None = None,
+    frames: FrameSink | None = None,
     watch: Callable[[Chain, float], bool] | None = None,
 ) -> Result:
     """Run for a `Span`, as fast as the source allows, and return the result.
@@ -87,7 +90,7 @@ def measure(
     the share that is done, and stops the run by returning False.
     """
     span = Span(symbols, seconds)
-    chain = Chain(setup.with_values({"input.loop": False}), Monitor(log, packets))
+    chain = Chain(setup.with_values({"input.loop": False}), Monitor(log, packets, recorder, frames))
     result = None
     try:
         for kernel in all_kernels():  # Now, so that compiling is not counted as processing.

@@ -64,14 +64,15 @@ class PhaseScope:
             return _WAITING
         shown = slice(None, None, -(-probe.times.size // _POINTS))
         times = probe.times[shown]
-        seconds = (times - times[-1]) / self._chain.setup.waveform.symbol_rate
+        seconds = (times - times[-1]) / self._chain.received.waveform.symbol_rate
         truth = self._truth_at(times * self._chain.samples_per_symbol)
-        if truth is None:
+        if truth is None or self._chain.receiver.findings:
             return PhaseTrace(seconds, np.degrees(_without_slope(probe)[shown]), None)
         carrier, noise = truth
         residual = np.unwrap(probe.radians[shown] - carrier - noise)
-        # A blind receiver is right at any quarter of a turn.
-        residual -= np.pi / 2 * np.rint(residual[0] / (np.pi / 2))
+        # A blind receiver is right at any turn that maps the constellation onto itself.
+        step = 2 * np.pi / max(self._chain.receiver.constellation.symmetry, 4)
+        residual -= step * np.rint(residual[0] / step)
         return PhaseTrace(seconds, np.degrees(noise + residual), np.degrees(noise))
 
     def _truth_at(self, samples: Doubles) -> tuple[Doubles, Doubles] | None:

@@ -13,7 +13,8 @@ class Result:
     kind: str
     modulation: str | None
     modcod: str | None = None
-    symbol_rate: float
+    symbol_rate: float | None
+    rolloff: float | None = None
     symbols: int
     bits: int | None
     bit_errors: int | None
@@ -32,6 +33,21 @@ class Result:
     mer_reference: str | None
     evm_rms_percent: float | None
     evm_normaliser: str | None
+    evm_peak_percent: float | None = None
+    magnitude_error_percent: float | None = None
+    phase_error_deg: float | None = None
+    iq_offset_db: float | None = None
+    gain_imbalance_db: float | None = None
+    quadrature_error_deg: float | None = None
+    rho: float | None = None
+    channel_power_dbfs: float | None = None
+    occupied_bandwidth_hz: float | None = None
+    acpr_lower_db: float | None = None
+    acpr_upper_db: float | None = None
+    mask_margin_db: float | None = None
+    bursts: int | None = None
+    bursts_missed: int | None = None
+    sync_words: int | None = None
     cfo_hz: float | None
     sco_ppm: float | None
     locked_share: float

@@ -12,11 +12,13 @@ from app.errors import UsageError, describe
 from app.measurement import Span
 from app.monitor.log import CsvLog
 from app.monitor.monitor import Monitor
+from app.opening import found_values
+from app.recorder import LastCapture, Recorder
 from app.scopes import Scopes
 from app.setup import Setup
 from app.snapshot import RunState, Snapshot, Traces
 from dsp.jit import all_kernels
-from hardware.source import EventKind, SourceError, StillTransmittingError
+from hardware.source import EventKind, Question, SourceError, StillTransmittingError
 
 SNAPSHOTS_PER_SECOND = 32
 SINGLE_SYMBOLS = 16384
@@ -39,6 +41,10 @@ class Requests:
     clear: bool = False
     new_log: bool = False
     log: CsvLog | None = None
+    new_recorder: bool = False
+    recorder: Recorder | None = None
+    capture_to: Recorder | None = None
+    seek_s: float | None = None
 
 
 class Runner:
@@ -53,6 +59,8 @@ class Runner:
         self.failure: Exception | None = None
         self._published, self._span = published, span
         self._monitor = monitor
+        self._last_capture = LastCapture()
+        self._record_problem: str | None = None
         self._kernels_compiled = 0
         self._live: tuple[Chain, Scopes] | None = None
         self._left_on: dict[str, str] = {}  # The warning for each radio that may be on the air.
@@ -92,7 +100,15 @@ class Runner:
         self._running = self._running if requests.running is None else requests.running
         if requests.new_log:
             self._swap_log(requests.log)
+        if requests.new_recorder:
+            self._swap_recorder(requests.recorder)
+        if requests.capture_to:
+            self._last_capture.save(requests.capture_to)
+            self._record_problem = requests.capture_to.problem
         chain, scopes = self._chain_for(requests)
+        if requests.seek_s is not None:
+            chain.source.seek(requests.seek_s)
+            self._ended, requests.single = False, requests.single or not self._running
         chain.configure(self.setup)
         scopes.configure()
         self._slow = self._slow if requests.slow is None else requests.slow
@@ -148,6 +164,12 @@ class Runner:
             self._monitor.log.close()
         self._monitor.log = log
 
+    def _swap_recorder(self, recorder: Recorder | None) -> None:
+        earlier, self._monitor.recorder = self._monitor.recorder, recorder
+        if earlier:
+            earlier.close()
+        self._record_problem = earlier.problem if earlier else None
+
     def advance(self) -> None:
         """Run one block, and publish if a snapshot is due."""
         assert self._live
@@ -156,15 +178,17 @@ class Runner:
             self._monitor.collect(chain)
             self._publish_chain(chain, scopes)
             return
-        most = math.ceil(chain.source.sample_rate / SNAPSHOTS_PER_SECOND)
+        paced_rate = chain.source.sample_rate * self.setup.playing_speed
+        most = math.ceil(paced_rate / SNAPSHOTS_PER_SECOND)
         slow = chain.receiver.slow
         whole_step = slow or until is not None
         block = chain.step(span.next_block(chain) if span else None if whole_step else most)
         now = time.monotonic()
         if block:
             scopes.process(block)
+            self._last_capture.keep(block, chain.source, chain.setup)
             behind_s = _LONGEST_CATCH_UP_S if self._pace and not slow else 0
-            duration_s = _SLOW_STEP_S if slow else block.samples.size / chain.source.sample_rate
+            duration_s = _SLOW_STEP_S if slow else block.samples.size / paced_rate
             self._due_s = max(self._due_s, now - behind_s) + duration_s
         self._ended = not block or bool(span and span.share_done(chain) >= 1)
         if self._ended:
@@ -206,18 +230,23 @@ class Runner:
             chain.source.title,
             chain.source.carrier_hz,
             speed=self._speed() if running else None,
+            findings=found_values(chain),
             notice=chain.source.notice,
             source_status=status,
         )
         self._publish(snapshot)
 
     def _publish(self, snapshot: Snapshot) -> None:
-        log = self._monitor.log
+        if self._monitor.recorder and self._monitor.recorder.problem:
+            self._swap_recorder(None)
+        log, recorder = self._monitor.log, self._monitor.recorder
         self.snapshot = replace(
             snapshot,
             events=self._monitor.events,
             log_path=log.path if log else None,
             log_problem=log.problem if log else None,
+            record_path=recorder.path if recorder else None,
+            record_problem=self._record_problem,
             hazard=" ".join(self._left_on.values()) or None,
         )
         busy = snapshot.state is RunState.COMPILING or self._single_until is not None
@@ -230,12 +259,15 @@ class Runner:
             message += " Press Restart to go on."
         self.failure, self._single_until = error, None
         self._monitor.note(EventKind.ERROR, message)
+        question = error if isinstance(error, Question) else None
         # The last counts and trends stay on the screen: they may be a whole night's.
         result = self.snapshot.result if self._live else None
         self._drop_chain()
         traces = Traces.absent("Stopped by the error above.")
         traces = replace(traces, history=self._monitor.history or traces.history)
-        self._publish(Snapshot(self.setup, RunState.FAILED, traces, result, error=message))
+        self._publish(
+            Snapshot(self.setup, RunState.FAILED, traces, result, error=message, question=question)
+        )
 
     def _drop_chain(self) -> None:
         live, self._live = self._live, None
@@ -256,4 +288,5 @@ class Runner:
             self._monitor.note(EventKind.STOPPED)
         self._drop_chain()
         self._swap_log(None)
+        self._swap_recorder(None)
         self.snapshot = replace(self.snapshot, hazard=" ".join(self._left_on.values()) or None)

@@ -5,12 +5,13 @@ from collections import deque
 
 import numpy as np
 
+from app.analysis_scope import AnalysisScope
 from app.chain import Chain
 from app.phase_scope import PhaseScope
 from app.snapshot import ConstellationTrace, ConvergenceTrace, PictureTrace, Traces, TrendTrace
 from dsp.arrays import Doubles
 from dsp.measure.density import DensityImage, Phosphor
-from dsp.measure.spectrum import SpectrumAnalyser
+from dsp.measure.spectrum import SpectrumAnalyser, size_for
 from dsp.receiver.status import Probes
 from hardware.source import Block
 
@@ -19,6 +20,7 @@ _CURVE_POINTS = 1000
 _TREND_INTERVAL_S = 0.25
 _TREND_POINTS = 240
 _NO_PICTURE = "Choose a picture for the lab link to carry."
+_SPECTRUM_SHAPE = ("spectrum_points", "resolution_hz", "spectrum_window")
 _WAITING = "Waiting for samples."
 
 
@@ -29,17 +31,23 @@ class Scopes:
         self._constellation = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, 1.6)
         self._eye = Phosphor(_IMAGE_PIXELS, _IMAGE_PIXELS, 1.8, headroom=4)
         self._spectrum = self._new_spectrum()
-        self._phase = PhaseScope(chain)
+        self._phase, self._analysis = PhaseScope(chain), AnalysisScope(chain)
         self.clear()
 
     def _new_spectrum(self) -> SpectrumAnalyser:
         display, sample_rate = self._display, self._chain.source.sample_rate
-        return SpectrumAnalyser(sample_rate, display.spectrum_points, display.spectrum_averages)
+        size: int = display.spectrum_points
+        if display.resolution_hz:
+            size = size_for(display.resolution_hz, sample_rate, display.spectrum_window)
+        return SpectrumAnalyser(
+            sample_rate, size, display.spectrum_averages, display.spectrum_window
+        )
 
     def clear(self) -> None:
         """Forget all that has accumulated, as the chain has its counts."""
         self._spectrum.reset_max_hold()
         self._phase.clear()
+        self._analysis.clear()
         self._trend: deque[tuple[float, float, float, float]] = deque(maxlen=_TREND_POINTS)
         self._trend_start_s = self._trend_mark_s = self._chain.clock_s
         self._trend_counts = self._chain.receiver.counts.copy()
@@ -57,7 +65,7 @@ class Scopes:
             self._constellation.reset()
         if new.eye_component != old.eye_component:
             self._eye.reset()
-        if new.spectrum_points != old.spectrum_points:
+        if any(getattr(new, name) != getattr(old, name) for name in _SPECTRUM_SHAPE):
             self._spectrum = self._new_spectrum()
         if new.max_hold and not old.max_hold:
             self._spectrum.reset_max_hold()
@@ -66,7 +74,9 @@ class Scopes:
 
     def process(self, block: Block) -> None:
         if block.samples.size:
-            self._spectrum.process(block.samples)
+            if (sweep := self._spectrum.process(block.samples)) is not None:
+                self._analysis.add_sweep(sweep)
+            self._analysis.process(block.samples)
             self._phase.process(block)
         seconds, counts = self._chain.clock_s, self._chain.receiver.counts
         if seconds - self._trend_mark_s >= _TREND_INTERVAL_S:
@@ -87,7 +97,7 @@ class Scopes:
         picture = receiver.picture
         # Room for the outer ring to spin, and for the overshoot between symbols.
         self._constellation.widen(1.12 * points.peak)
-        self._eye.widen(2 * float(points.points.real.max()))
+        self._eye.widen(2 * float(np.abs(points.points.view(np.float32)).max()))
         return Traces(
             constellation=self._draw_constellation(probes, keep),
             eye=self._draw_eye(probes, keep),
@@ -104,12 +114,14 @@ class Scopes:
             response=probes.response,
             carriers=probes.carriers,
             picture=PictureTrace(picture.sent, picture.received) if picture else _NO_PICTURE,
+            **self._analysis.traces(probes),
         )
 
     def _iterations(self) -> Doubles | str:
-        if not self._chain.setup.applies("coding.iterations"):
-            return "This link is uncoded."
-        tallies = np.array(self._chain.counts.iterations.tallies, np.float64)
+        setup, counts = self._chain.received, self._chain.counts
+        if not (setup.applies("coding.iterations") or counts.corrections.tallies):
+            return "Waiting for packets." if setup.link.carries_packets else "This link is uncoded."
+        tallies = np.array(counts.corrections.tallies or counts.iterations.tallies, np.float64)
         return tallies if tallies.any() else "Waiting for a codeword."
 
     def _draw_constellation(self, probes: Probes, keep: float) -> ConstellationTrace | str:
@@ -117,6 +129,8 @@ class Scopes:
         if stage not in probes.symbols:
             stage, remark = "gardner", "No lock: after Gardner"
         if stage not in probes.symbols:
+            if self._chain.received.waveform.kind == "auto" and self._chain.samples:
+                return "Auto has not found the signal yet."
             return "Waiting for a frame." if self._chain.samples else _WAITING
         self._constellation.add_points(probes.symbols[stage])
         points = self._chain.receiver.constellation.points
@@ -128,7 +142,7 @@ class Scopes:
         if isinstance(probes.eye, str):
             return probes.eye
         windows = probes.eye.real if self._display.eye_component == "i" else probes.eye.imag
-        self._eye.add_eye_traces(windows, self._chain.setup.waveform.rolloff)
+        self._eye.add_eye_traces(windows, self._chain.received.waveform.rolloff)
         return self._eye.expose(keep)
 
     def _convergence(self, probes: Probes) -> ConvergenceTrace | str:

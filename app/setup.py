@@ -1,6 +1,6 @@
 """The setup: every parameter of the instrument as one frozen, validated value."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from pydantic import ValidationError, model_validator
@@ -10,16 +10,27 @@ from app.errors import SetupError
 from app.keys import Key, declared_keys, nearest
 from app.monitor.limits import LimitSettings, parse_limits
 from dsp.dvbs2.modcods import MODCODS
-from dsp.links import LINKS
+from dsp.links import LINKS, SENDING_LINKS
 from dsp.links.base import Link
 from dsp.phase_noise.masks import MASKS, Mask
 from dsp.receiver.settings import LinkSettings
 from hardware import SOURCES
-from hardware.settings import ChainSettings
+from hardware.settings import FORMAT_ENDINGS, ChainSettings, InputSettings
 
 _NOISE_KEYS = ("channel.ebn0_db", "channel.esn0_db")
 HIGHEST_FIRST_GAIN_DB = -30.0
+_REGISTRIES: dict[str, Iterable[str]] = {
+    "waveform.kind": LINKS,
+    "waveform.sent": SENDING_LINKS,
+    "source.kind": SOURCES,
+    "waveform.modcod": MODCODS,
+    "input.format": ("auto", *FORMAT_ENDINGS),
+}
 _WHICH_RADIO = ("source.kind", "pluto.mode", "pluto.uri", "pluto.tx_uri")
+
+_OF_ONE_FILE = tuple(
+    f"input.{name}" for name in InputSettings.model_fields if name not in ("path", "loop", "speed")
+)
 
 
 class Setup(ChainSettings):
@@ -30,17 +41,47 @@ class Setup(ChainSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in ("waveform.kind", "source.kind", "waveform.modcod"):
+        for name in _REGISTRIES:
             if self[name] not in KEYS[name].choices:
                 raise ValueError(f"{name} must be one of {KEYS[name].allowed}")
         parse_limits(self.limits.rules)
-        if problem := self.link.problem(self) or SOURCES[self.source.kind].problem(self):
-            raise ValueError(problem)
+        source = SOURCES[self.source.kind]
+        links = (
+            [self.link] if self.source.kind == "recording" else [self.link, self.link.sender(self)]
+        )
+        for link in links:
+            if (
+                problem := self._modulation_problem(link)
+                or link.problem(self)
+                or source.problem(self)
+            ):
+                raise ValueError(problem)
         return self
+
+    def _modulation_problem(self, link: Link) -> str | None:
+        modulation = self.waveform.modulation
+        if not self.applies("waveform.modulation"):
+            return None
+        if modulation not in link.modulations:
+            return (
+                f"waveform.modulation cannot be {modulation} on the {link.kind} link, which takes "
+                f"{', '.join(link.modulations)}"
+            )
+        sends = self.source.kind == "simulated" or (
+            self.applies("pluto.transmit") and self.pluto.transmit
+        )
+        if modulation == "auto" and sends:
+            return "waveform.modulation = auto is for a receiver alone. Name one to send"
+        return None
 
     @property
     def link(self) -> Link:
         return LINKS[self.waveform.kind]
+
+    @property
+    def playing_speed(self) -> float:
+        """The signal time that the window aims to show in a second."""
+        return self.input.speed if self.source.kind == "recording" else 1.0
 
     def reference_mask(self) -> Mask | None:
         return MASKS.get(self.display.reference_mask) or self.channel.mask()
@@ -84,7 +125,8 @@ class Setup(ChainSettings):
         """`with_values` for a running instrument, where one change may call for another.
 
         Another source or radio does not inherit the order to transmit, nor ideal sync. A
-        transmitter starts at a low gain.
+        transmitter starts at a low gain. Another file does not inherit what was said of the last,
+        nor another link a modulation that it lacks.
         """
         implied: dict[str, Any] = {}
         new = {name: find_key(name).convert(value) for name, value in values.items()}
@@ -92,11 +134,26 @@ class Setup(ChainSettings):
             implied["pluto.transmit"] = False
         if new.get("source.kind", "simulated") != "simulated":
             implied["receiver.ideal_sync"] = False
+        if new.get("input.path", self.input.path) != self.input.path:
+            implied |= {name: KEYS[name].default for name in _OF_ONE_FILE}
+        implied |= self._for_another_link(new)
         edited = self.with_values(implied | new)
         if edited.pluto.transmit and (not self.pluto.transmit or "pluto.transmit" in implied):
             gain_db = min(edited.pluto.tx_gain_db, HIGHEST_FIRST_GAIN_DB)
             return edited.with_values({"pluto.tx_gain_db": gain_db})
         return edited
+
+    def _for_another_link(self, new: Mapping[str, Any]) -> dict[str, Any]:
+        """Under Auto, the transmitter goes on as it was."""
+        implied: dict[str, Any] = {}
+        kind, modulation = new.get("waveform.kind", self.waveform.kind), self.waveform.modulation
+        if kind == "auto" != self.waveform.kind:
+            implied = {"waveform.sent": self.waveform.kind, "receiver.ideal_sync": False}
+        sent = (implied | dict(new)).get("waveform.sent", self.waveform.sent)
+        unsendable = modulation == "auto" and new.get("source.kind") == "simulated"
+        if unsendable or modulation not in LINKS[sent if kind == "auto" else kind].modulations:
+            implied["waveform.modulation"] = "16qam"
+        return implied
 
     def disarmed(self) -> "Setup":
         """The same setup, except that it does not transmit."""
@@ -110,25 +167,31 @@ class Setup(ChainSettings):
         key = find_key(name)
         if key.table in LinkSettings.model_fields and name not in self.link.keys(self):
             return False
+        if (
+            key.table in LinkSettings.model_fields
+            and self.link.only_for_sending(name)
+            and self.source.kind == "recording"
+        ):
+            return False
         owners = [kind for kind, source in SOURCES.items() if key.table in source.tables]
         if owners and self.source.kind not in owners:
             return False
-        if any(self[other] == value for other, value in key.declaration.unless.items()):
+        if any(self.effective(other) == value for other, value in key.declaration.unless.items()):
             return False
         return all(self[other] in values for other, values in key.declaration.when.items())
 
     def effective(self, name: str) -> Any:
         """A key's value; for the one of Eb/N0 and Es/N0 that is not set, what the other implies."""
+        if name == "receiver.equaliser" and self[name] == "auto":
+            return "adaptive" if self.link.equalises else "off"
         if name not in _NOISE_KEYS or self[name] is not None:
             return self[name]
-        bits = self.link.bits_per_symbol(self)
+        bits = self.link.bits_per_symbol(self) if self.source.kind == "simulated" else 1
         level = self.channel.bit_snr_db if name == _NOISE_KEYS[0] else self.channel.symbol_snr_db
         return round(level(bits), 2)
 
 
-KEYS = declared_keys(
-    Setup, {"waveform.kind": LINKS, "source.kind": SOURCES, "waveform.modcod": MODCODS}
-)
+KEYS = declared_keys(Setup, _REGISTRIES)
 
 
 def find_key(name: str) -> Key:

@@ -17,7 +17,7 @@ FORMAT = 1
 DEFAULT_PRESET = "lab-dvbc"
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_values(text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -44,7 +44,7 @@ def read_values(path: Path) -> dict[str, Any]:
     """The keys that a setup file sets, each checked by itself, with its paths made absolute."""
     text = read_text(path)
     try:
-        values = {name: find_key(name).convert(value) for name, value in _parse(text).items()}
+        values = {name: find_key(name).convert(value) for name, value in parse_values(text).items()}
     except SetupError as error:
         raise SetupError(f"{path}: {error}") from None
     for name, value in values.items():
@@ -64,16 +64,20 @@ def load_setup(path: Path | str, base: Setup | None = None) -> Setup:
         raise SetupError(f"{path}: {error}") from None
 
 
-def save_setup(setup: Setup, path: Path | str) -> None:
-    """Write every key, so that the file means the same whatever the defaults become."""
+def setup_text(setup: Setup) -> str:
+    """Every key, so that the file means the same whatever the defaults become."""
     absolute = {
         name: str(user_path(setup[name]).absolute())
         for name, key in KEYS.items()
         if key.names_a_file(setup[name])
     }
     document = {"format": FORMAT, **setup.with_values(absolute).model_dump(exclude_none=True)}
+    return tomli_w.dumps(document)
+
+
+def save_setup(setup: Setup, path: Path | str) -> None:
     with replacing(Path(path)) as file:
-        tomli_w.dump(document, file)
+        file.write(setup_text(setup).encode(errors="replace"))
 
 
 def presets() -> dict[str, str]:
@@ -89,4 +93,4 @@ def load_preset(name: str = DEFAULT_PRESET) -> Setup:
         raise SetupError(
             f"There is no preset {name!r}.{nearest(name, known)} There are: {', '.join(known)}."
         )
-    return Setup().with_values(_parse(resource("presets", f"{name}.toml").read_text("utf-8")))
+    return Setup().with_values(parse_values(resource("presets", f"{name}.toml").read_text("utf-8")))

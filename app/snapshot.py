@@ -3,21 +3,31 @@
 Where a trace is a string, that is the reason why there is nothing to show.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
+from app.analysis_traces import (
+    BandTrace,
+    ErrorTrace,
+    SummaryTrace,
+    TableTrace,
+    WaterfallTrace,
+    WaveformTrace,
+)
 from app.monitor.history import HistoryTrace
 from app.monitor.monitor import Event
 from app.result import Result
 from app.setup import Setup
 from dsp.arrays import ByteRows, Doubles, Samples
 from dsp.measure.density import DensityImage
+from dsp.measure.power import Ccdf
 from dsp.measure.spectrum import SpectrumTrace
 from dsp.phase_noise.analyser import PhaseDistribution, PhaseSpectrum
 from dsp.phase_noise.masks import Mask
 from dsp.receiver.status import CarrierTrace, CorrelatorTrace, Light, ResponseTrace, TapsTrace
-from hardware.source import SourceStatus
+from hardware.source import Question, SourceStatus
 
 
 class RunState(StrEnum):
@@ -86,7 +96,7 @@ class Traces:
     convergence: ConvergenceTrace | str
     correlator: CorrelatorTrace | str
     trend: TrendTrace | str
-    iterations: Doubles | str  #: How many codewords took 0, 1, 2, ... iterations.
+    iterations: Doubles | str  #: How many codewords took 0, 1, 2, ... iterations or corrections.
     history: HistoryTrace | str
     phase: PhaseTrace | str
     phase_noise: PhaseNoiseTrace | str
@@ -95,6 +105,13 @@ class Traces:
     response: ResponseTrace | str
     carriers: CarrierTrace | str
     picture: PictureTrace | str
+    errors: ErrorTrace | str
+    table: TableTrace | str
+    summary: SummaryTrace | str
+    waterfall: WaterfallTrace | str
+    waveform: WaveformTrace | str
+    ccdf: Ccdf | str
+    band: BandTrace | str
 
     @classmethod
     def absent(cls, reason: str) -> "Traces":
@@ -115,10 +132,21 @@ class Snapshot:
     #: Signal time over wall time in the last second or so.
     speed: float | None = None
     error: str | None = None
+    #: Set where the error is one that only the user can answer.
+    question: Question | None = None
+    #: The keys that would receive the signal as Auto has found it.
+    findings: Mapping[str, object] = field(default_factory=dict)
     notice: str | None = None
     source_status: SourceStatus = field(default_factory=SourceStatus)
     events: tuple[Event, ...] = ()
     log_path: Path | None = None
     log_problem: str | None = None
+    record_path: Path | None = None
+    record_problem: str | None = None
     #: Set from when a radio could not be silenced until one is connected again.
     hazard: str | None = None
+
+    @property
+    def symbol_rate(self) -> float:
+        """As detected, or else as set."""
+        return (self.result and self.result.symbol_rate) or self.setup.waveform.symbol_rate

@@ -1,16 +1,21 @@
 """From a receiver's counts to a result."""
 
+from typing import TYPE_CHECKING
+
+from app.error_summary import error_summary
 from app.monitor.limits import judged
-from app.monitor.monitor import Monitor
 from app.result import Result
-from app.setup import Setup
 from dsp.measure.counts import Counts
 from dsp.measure.theory import error_interval
 from dsp.receiver.base import Receiver
 from dsp.receiver.status import first_failure
-from hardware.source import EventKind, Source
+from hardware.source import EventKind
+
+if TYPE_CHECKING:
+    from app.chain import Chain
 
 _ACQUISITION_SYMBOLS = 4096
+_NOMINAL_WITHIN = 1e-3
 
 
 def _lock_verdict(counts: Counts, receiver: Receiver) -> tuple[float, str | None]:
@@ -23,7 +28,7 @@ def _lock_verdict(counts: Counts, receiver: Receiver) -> tuple[float, str | None
         held = f"lock held for only {share:.0%} of the time"
         return share, f"{failure} ({held})" if failure else f"Carrier: {held}"
     needed = receiver.latency_symbols + _ACQUISITION_SYMBOLS
-    if counts.symbols < needed:
+    if counts.symbols < needed and receiver.latency_symbols:
         short = f"{counts.symbols} symbols may be too few: allow {needed}"
         return share, f"{failure} ({short})" if failure else f"Signal: {short}"
     return share, failure or "Carrier: lock came too late for anything to be counted"
@@ -36,40 +41,44 @@ def _after_ldpc(counts: Counts) -> float | None:
     return counts.ldpc_bit_errors / counts.ldpc_bits if counts.ldpc_bits else counts.ber
 
 
-def summarise(
-    setup: Setup,
-    source: Source,
-    receiver: Receiver,
-    counts: Counts,
-    monitor: Monitor,
-    realtime_factor: float | None,
-) -> Result:
+def _symbol_rate(chain: "Chain", counts: Counts) -> float:
+    """The one that is set, if the measured one bears it out."""
+    rate = chain.received.waveform.symbol_rate
+    clock = (counts.locked_symbols and counts.clock_ratio) or 1
+    borne_out = abs(clock - 1) < _NOMINAL_WITHIN and chain.setup.waveform.kind != "auto"
+    return rate if borne_out else float(rate * clock)
+
+
+def summarise(chain: "Chain", realtime_factor: float | None) -> Result:
+    setup, source, receiver, monitor = chain.received, chain.source, chain.receiver, chain.monitor
+    counts, waveform = chain.counts, setup.waveform
     share, reason = _lock_verdict(counts, receiver)
     if not source.receives:
         reason = "Signal: the radio is set to transmit only"
     elif reason and (problem := source.status.problem):
         reason = f"Signal: {problem.rstrip('.')}"
     esn0_db, tally = source.esn0_db, monitor.total
-    framed, symbol_rate = receiver.framed, setup.waveform.symbol_rate
+    framed, known = receiver.framed, waveform.kind != "auto"
+    in_bursts = waveform.bursts and setup.applies("waveform.bursts")
     details = receiver.details()
     packeted, coded = details.carries_packets, setup.applies("coding.iterations")
     counted = (framed and not packeted) or counts.bits > 0
     low, high = error_interval(counts.bit_errors, counts.bits) if counts.bits else (None, None)
-    mer_db, clock, cfo = counts.mer_db, counts.clock_ratio, counts.cfo_cycles
+    mer_db = counts.mer_db
     result = Result(
         locked=reason is None,
         reason=reason,
         kind=setup.waveform.kind,
         modulation=details.modulation,
         modcod=details.modcod,
-        symbol_rate=symbol_rate,
+        symbol_rate=_symbol_rate(chain, counts) if known else None,
         symbols=counts.symbols,
         bits=counts.bits if counted else None,
         bit_errors=counts.bit_errors if counted else None,
         ber=counts.ber,
         ber_low=low,
         ber_high=high,
-        theory_ber=None if esn0_db is None else setup.link.theory_ber(setup, esn0_db),
+        theory_ber=None if esn0_db is None or not known else setup.link.theory_ber(setup, esn0_db),
         pre_fec_ber=counts.raw_bit_errors / counts.raw_bits if counts.raw_bits else None,
         ser=counts.symbol_errors / counts.checked_symbols if counts.checked_symbols else None,
         frames=counts.frames if framed else None,
@@ -77,22 +86,24 @@ def summarise(
         frames_lost=counts.frames_lost if framed else None,
         packets=counts.packets if packeted else None,
         packet_errors=counts.packet_errors if packeted else None,
-        mer_db=mer_db,
         mer_reference=counts.mer_reference,
-        evm_rms_percent=None if mer_db is None else 100 * 10 ** (-mer_db / 20),
-        evm_normaliser=None if mer_db is None else "rms",
-        cfo_hz=float(cfo * symbol_rate) if cfo is not None and counts.locked_symbols else None,
-        sco_ppm=float(clock - 1) * 1e6 if clock and counts.locked_symbols else None,
+        evm_normaliser=None if mer_db is None else setup.display.evm_normaliser,
+        **error_summary(chain, counts),
+        **chain.band.fields(),
+        rolloff=waveform.rolloff if known and setup.applies("waveform.rolloff") else None,
+        bursts=counts.bursts if in_bursts else None,
+        bursts_missed=counts.bursts_missed if in_bursts else None,
+        sync_words=counts.sync_words if receiver.log and receiver.log.has_word else None,
         locked_share=share,
         lock_losses=counts.lock_losses,
         gaps=tally.gaps,
         realtime_factor=realtime_factor,
         post_ldpc_ber=_after_ldpc(counts) if coded else None,
-        codewords=counts.codewords if coded else None,
-        codeword_errors=counts.codeword_errors if coded else None,
+        codewords=counts.codewords if coded or packeted else None,
+        codeword_errors=counts.codeword_errors if coded or packeted else None,
         mean_iterations=counts.iterations.mean,
         frames_skipped=counts.frames_skipped if coded else None,
-        dummy_frames=counts.dummy_frames if packeted else None,
+        dummy_frames=counts.dummy_frames if packeted and coded else None,
         pilots=details.pilots,
         spectrum_inverted=details.inverted,
         margin_db=None

@@ -104,6 +104,14 @@ def _parse(text: str, folder: Path) -> Tour:
     return Tour(table.title, tuple(steps))
 
 
+def is_tour(path: Path) -> bool:
+    """A setup has no steps."""
+    try:
+        return "step" in tomllib.loads(read_text(path))
+    except (UsageError, ValueError, RecursionError):
+        return False
+
+
 def shipped_tours() -> list[str]:
     """Their names, in the order of a course."""
     names = sorted(file.name for file in resource("tours").iterdir())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp._kernels.equalisers import complex_fir
+from dsp._kernels.equalisers import complex_fir, lagged_products
 from dsp.arrays import Samples, as_samples
 
 
@@ -10,6 +10,15 @@ def convolve(values: Samples, taps: Samples) -> Samples:
     """NumPy's "valid" convolution, in single precision."""
     out = np.empty(max(len(values) - len(taps) + 1, 0), np.complex64)
     complex_fir(as_samples(values), as_samples(taps), out)
+    return out
+
+
+def correlate(values: Samples, reference: Samples, lags: int) -> Samples:
+    """For each lag k: the sum of conj(values[n + k]) reference[n]."""
+    if len(values) < len(reference) + lags - 1:
+        raise ValueError("the values do not reach the last lag")
+    out = np.empty(lags, np.complex64)
+    lagged_products(as_samples(values), as_samples(reference), out)
     return out
 
 

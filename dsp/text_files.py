@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 from dsp.errors import UsageError
 
@@ -40,6 +40,17 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES, numbers_only: bool 
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(data) > most_bytes:
         raise UsageError(f"{path} is over {most_bytes >> 20} MiB, which is too large for its kind.")
+    return decode_text(data, path, numbers_only)
+
+
+def open_text(path: Path) -> TextIO:
+    """A file of any length whose numbers alone matter, in the encodings of `read_text`."""
+    with path.open("rb") as file:
+        encoding = _encoding(file.read(4096))
+    return path.open(encoding=encoding, errors="replace")
+
+
+def decode_text(data: bytes, path: Path, numbers_only: bool = False) -> str:
     try:
         text = data.decode(_encoding(data), "replace" if numbers_only else "strict")
     except UnicodeDecodeError as error:

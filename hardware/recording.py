@@ -1,128 +1,131 @@
 """A recording as a source."""
 
+import bisect
+
 import numpy as np
 
 from dsp.arrays import Samples
 from dsp.oscillator import Oscillator
 from dsp.text_files import user_path
-from hardware.settings import CF32_ENDINGS, ChainSettings, InputSettings
-from hardware.source import Block, Source, SourceError
+from hardware.formats import open_recording
+from hardware.formats.base import Damaged
+from hardware.settings import ChainSettings
+from hardware.source import Block, Question, Source, SourceError, SourceStatus
 
-CF32 = np.dtype("<c8")
-_MOST_SAMPLES_PER_SYMBOL = 4096
+MOST_SAMPLES_PER_SYMBOL = 4096
 _LARGEST_VALUE = 1e12  # Sums of squares of larger values overflow single precision.
 
 
+def can_carry(sample_rate: float, symbol_rate: float) -> bool:
+    return 2 * (1 - 1e-9) <= sample_rate / symbol_rate <= MOST_SAMPLES_PER_SYMBOL
+
+
+def _shift_problem(shift_hz: float, sample_rate: float | None) -> str | None:
+    if sample_rate is None or abs(shift_hz) <= sample_rate / 2:
+        return None
+    return (
+        f"input.shift_hz = {shift_hz:g} is outside the recording's band of "
+        f"±{sample_rate / 2:g} Hz. It is an offset from the centre, not a radio frequency."
+    )
+
+
 class RecordingSource(Source):
-    """Streams raw cf32 (little-endian float32 I and Q, in turn) in constant memory."""
+    """Streams any format of `hardware.formats`, in constant memory."""
 
     tables = ("input",)
+    length: int
 
     def __init__(self, settings: ChainSettings) -> None:
         self._path = user_path(settings.input.path)
-        self.sample_rate = self._sample_rate(settings)
-        if settings.input.sample_rate is None:
-            self.notice = (
-                f"{self._path.name} does not say its sample rate, so {self.sample_rate:.10g} S/s "
-                "is assumed. Set input.sample_rate if that is wrong."
-            )
-        self.length = self._measure(settings.input)
-        try:
-            self._file = self._path.open("rb")
-        except OSError as error:
-            raise SourceError(f"Cannot read {self._path}: {error.strerror}.") from error
-        self._position = 0
+        self._recording = recording = open_recording(settings.input)
         self._oscillator = Oscillator()
-        self.configure(settings)
-
-    @staticmethod
-    def _sample_rate(settings: ChainSettings) -> float:
-        waveform = settings.waveform
-        return settings.input.sample_rate or waveform.symbol_rate * waveform.samples_per_symbol
+        self._position, self._continues = 0, True
+        self.notice = " ".join(recording.notices) or None
+        try:
+            if recording.sample_rate is None:
+                message = f"{self._path.name} does not say its sample rate. Set input.sample_rate."
+                raise Question(message, "input.sample_rate")
+            self.sample_rate = recording.sample_rate
+            self._first = self._position = round(settings.input.start_s * self.sample_rate)
+            self.length = recording.length - self._first
+            if self.length <= 0:
+                raise SourceError(
+                    f"input.start_s is past the end of {self._path.name}, which lasts "
+                    f"{recording.length / self.sample_rate:.6g} s."
+                )
+            self.configure(settings)
+        except BaseException:
+            self.close()
+            raise
 
     @classmethod
     def problem(cls, settings: ChainSettings) -> str | None:
-        edge_hz = cls._sample_rate(settings) / 2
-        if abs(settings.input.shift_hz) <= edge_hz:
-            return super().problem(settings)
-        return (
-            f"input.shift_hz = {settings.input.shift_hz:g} is outside the recording's band of "
-            f"±{edge_hz:g} Hz. It is an offset from the centre, not a radio frequency."
-        )
-
-    def _measure(self, settings: InputSettings) -> int:
-        path = self._path
-        if not settings.path:
-            raise SourceError("No recording is chosen. Choose a file, or give --input FILE.")
-        try:
-            if path.is_dir():
-                raise SourceError(f"{path} is a folder. Name a recording in it.")
-            size = path.stat().st_size
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", error)
-            raise SourceError(f"Cannot read {path}: {cause}. Check the path.") from error
-        if settings.format == "auto" and path.suffix.lower() not in CF32_ENDINGS:
-            raise SourceError(
-                f"Cannot tell the format of {path.name} from its ending. Raw cf32 files end in "
-                f"{', '.join(CF32_ENDINGS)}. If it is one, set input.format=cf32."
-            )
-        length, spare = divmod(size, CF32.itemsize)
-        if size == 0:
-            raise SourceError(f"{path} is empty: it holds no samples. Record it again.")
-        if spare and (length == 0 or not settings.allow_truncated):
-            raise SourceError(
-                f"{path} is truncated, or is not cf32: its {size} bytes are not a whole number of "
-                "8-byte samples. To play the whole ones, set input.allow_truncated=true."
-            )
-        return length
+        shift_problem = _shift_problem(settings.input.shift_hz, settings.input.sample_rate)
+        return shift_problem or super().problem(settings)
 
     @property
     def title(self) -> str:
         return self._path.name
 
+    @property
+    def status(self) -> SourceStatus:
+        rate = self.sample_rate
+        return SourceStatus(
+            position_s=self._position / rate, duration_s=self._recording.length / rate
+        )
+
     def configure(self, settings: ChainSettings) -> None:
         rate, symbol_rate = self.sample_rate, settings.waveform.symbol_rate
-        if not 2 * (1 - 1e-9) <= rate / symbol_rate <= _MOST_SAMPLES_PER_SYMBOL:
-            self.close()
+        if settings.waveform.kind != "auto" and not can_carry(rate, symbol_rate):
             raise SourceError(
                 f"{rate:.10g} S/s at {symbol_rate:.10g} Bd is {rate / symbol_rate:.4g} samples a "
-                f"symbol, and the receiver needs from 2 to {_MOST_SAMPLES_PER_SYMBOL}. Check "
-                "input.sample_rate and waveform.symbol_rate."
+                f"symbol, and the receiver needs from 2 to {MOST_SAMPLES_PER_SYMBOL}. Check "
+                "input.sample_rate and waveform.symbol_rate, or set waveform.kind=auto."
             )
-        self._loop = settings.input.loop
+        if problem := _shift_problem(settings.input.shift_hz, rate):
+            raise SourceError(problem)
+        self._settings = settings.input
         self._oscillator.frequency = -settings.input.shift_hz / rate
+        centre_hz = self._recording.centre_hz
+        self.carrier_hz = centre_hz and centre_hz + settings.input.shift_hz
+
+    def seek(self, seconds: float) -> None:
+        position = min(max(round(seconds * self.sample_rate), 0), self._recording.length - 1)
+        self._position, self._continues = position, False
 
     def read(self, count: int) -> Block | None:
-        assert self.length is not None
-        continues = self._position < self.length
-        if not continues:
-            if not self._loop:
+        recording, gaps = self._recording, self._recording.gaps
+        if self._position >= recording.length:
+            if not self._settings.loop:
                 return None
-            self._position = 0
-        samples = np.empty(min(count, self.length - self._position), CF32)
+            self._position, self._continues = self._first, False
+        following = bisect.bisect_right(gaps, self._position)
+        end = gaps[following] if following < len(gaps) else recording.length
         try:
-            self._file.seek(self._position * CF32.itemsize)
-            size = self._file.readinto(samples.view(np.uint8).data)
-        except OSError as error:
-            raise SourceError(f"Cannot read {self._path}: {error.strerror}.") from error
-        if size < samples.nbytes:
-            raise SourceError(f"{self._path} was truncated while it was being played.")
+            samples = recording.read(self._position, min(count, end - self._position))
+        except (Damaged, OSError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise SourceError(f"Cannot read {self._path}: {cause}.") from error
         self._check(samples)
         self._position += samples.size
+        continues, self._continues = self._continues, self._position < end
+        if self._settings.swap_iq:
+            samples = samples.conj() * np.complex64(1j)
         if self._oscillator.frequency:
             samples = self._oscillator.process(samples)
         return Block(samples, continues)
 
     def _check(self, samples: Samples) -> None:
-        values = samples.view("<f4")
-        if values.min() > -_LARGEST_VALUE and values.max() < _LARGEST_VALUE:  # False for NaN.
-            return
-        index = int(np.argmin(np.abs(values) < _LARGEST_VALUE))
-        value = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"
+        values = samples.view(np.float32)
+        with np.errstate(invalid="ignore"):
+            if values.min() > -_LARGEST_VALUE and values.max() < _LARGEST_VALUE:  # False for NaN.
+                return
+            index = int(np.argmin(np.abs(values) < _LARGEST_VALUE))
+            value = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"
         raise SourceError(
             f"Sample {self._position + index // 2} of {self._path} is {value}, which is no signal "
-            "level. The file is damaged, or is not cf32 (little-endian float32 I and Q)."
+            f"level. The file is damaged, or is not {self._recording.format}: see input.format."
         )
 
     def close(self) -> None:
-        self._file.close()
+        self._recording.close()

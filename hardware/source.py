@@ -1,9 +1,10 @@
 """What every source of samples provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from pathlib import Path
 
 from dsp.arrays import Samples
 from dsp.channel.channel import Truth
@@ -12,6 +13,23 @@ from hardware.settings import ChainSettings
 
 class SourceError(Exception):
     """A source cannot go on. The message names the cause and the remedy."""
+
+
+class Question(SourceError):
+    """Only the user can say what a key should be. A window asks, and a command stops."""
+
+    def __init__(self, message: str, key: str = "", choices: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.key, self.choices = key, tuple(choices)
+
+    @classmethod
+    def choose(cls, path: Path, chosen: str, names: Sequence[str]) -> str:
+        """Which of the recordings in one file to play."""
+        if chosen in names or (not chosen and len(names) == 1):
+            return chosen or names[0]
+        fault = f"has no recording {chosen!r}" if chosen else "holds several recordings"
+        message = f"{path.name} {fault}. Set input.variable to one of {', '.join(names[:20])}."
+        raise cls(message, "input.variable", names)
 
 
 class DeviceError(SourceError):
@@ -62,6 +80,9 @@ class SourceStatus:
     #: What a device reports of its settings and of their ranges, by key.
     read_back: Mapping[str, float] = field(default_factory=dict)
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    #: A recording's. Other sources have no duration.
+    position_s: float = 0.0
+    duration_s: float | None = None
 
 
 class Source(ABC):
@@ -105,6 +126,9 @@ class Source(ABC):
     @abstractmethod
     def configure(self, settings: ChainSettings) -> None:
         """Take new values for the parameters that are declared live."""
+
+    def seek(self, seconds: float) -> None:  # noqa: B027
+        """Go on from this time, if it has a duration."""
 
     def pause(self) -> None:  # noqa: B027
         """Stop transmitting and capturing until the next `read`."""

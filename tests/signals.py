@@ -1,5 +1,6 @@
 """Signals made without the product's transmitter or channel, and helpers that tests share."""
 
+import hashlib
 import subprocess
 import sys
 import time
@@ -18,6 +19,12 @@ ROOT = Path(__file__).parent.parent
 ORDERS = {"bpsk": 2, "qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256}
 #: Eb/N0 in dB at which Gray QAM has a BER of 1e-3.
 EBN0_AT_1E3 = {"bpsk": 6.79, "qpsk": 6.79, "16qam": 10.52, "64qam": 14.77, "256qam": 19.38}
+
+#: The same as Es/N0, with 8PSK and the crosses from the nearest-neighbour bound.
+ESN0_AT_1E3 = {
+    "bpsk": 6.79, "qpsk": 9.8, "8psk": 14.8, "16qam": 16.54, "32qam": 19.7, "64qam": 22.55,
+    "128qam": 25.5, "256qam": 28.41,
+}  # fmt: skip
 
 
 def make_setup(preset="lab-dvbc", **values):
@@ -58,6 +65,14 @@ def on_pluto(radio, preset="pluto-loopback", **values):
 def random_symbols(rng, modulation, count):
     if modulation == "bpsk":
         return rng.choice([-1.0, 1.0], count) + 0j
+    if modulation == "8psk":
+        return np.exp(2j * np.pi * rng.integers(0, 8, count) / 8)
+    if modulation in ("32qam", "128qam"):
+        side = 6 if modulation == "32qam" else 12
+        levels = np.arange(1 - side, side, 2)
+        grid = (levels[:, None] + 1j * levels).ravel()
+        cross = grid[np.minimum(abs(grid.real), abs(grid.imag)) < side * 2 / 3]
+        return rng.choice(cross, count) / np.sqrt(np.mean(abs(cross) ** 2))
     side = int(ORDERS[modulation] ** 0.5)
     levels = 2 * rng.integers(0, side, (count, 2)) - (side - 1)
     return levels @ [1, 1j] / np.sqrt(2 * (side**2 - 1) / 3)
@@ -117,3 +132,11 @@ def dvbs2_frames(modcod, esn0_db, frames, pilots=True, **values):
         **impaired | values,
     )
     return measure(setup, frames * Pls.of(MODCODS[modcod], pilots).length + 500)
+
+
+def vector_stream():
+    return b"".join(
+        bytes([0x47, 0x01, 0x00, 0x10 | i % 16])
+        + hashlib.shake_128(b"dvb-vectors-1" + i.to_bytes(4, "big")).digest(184)
+        for i in range(280)
+    )

@@ -2,17 +2,26 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PyQt6.QtGui import QAction, QKeySequence
 from PyQt6.QtWidgets import QMenu
 
 from app.layout import last_setup_path
+from app.recent import recent_files
 from app.setup_files import presets
 from app.tours import load_tour, shipped_tours
-from hardware.settings import CF32_ENDINGS
+from hardware.settings import RECORDING_ENDINGS
 from ui.dialogs import choose_file
-from ui.panels import DECODER_VIEW, EQUALISER_VIEW, MONITOR_VIEW, PHASE_VIEW
+from ui.panels import (
+    ANALYSER_VIEW,
+    DECODER_VIEW,
+    EQUALISER_VIEW,
+    MONITOR_VIEW,
+    PHASE_VIEW,
+    SPECTRUM_VIEW,
+)
 
 if TYPE_CHECKING:
     from ui.window import MainWindow
@@ -22,6 +31,8 @@ _LAYOUTS = (
     ("decoder", "&Decoder", DECODER_VIEW),
     ("phase", "&Phase noise", PHASE_VIEW),
     ("equaliser", "&Equaliser", EQUALISER_VIEW),
+    ("analyser", "A&nalyser", ANALYSER_VIEW),
+    ("spectrum", "Spec&trum", SPECTRUM_VIEW),
 )
 
 
@@ -37,29 +48,48 @@ def _add(
     return action
 
 
+def _list_recent(menu: QMenu, open_file: Callable[[Path], None]) -> None:
+    menu.clear()
+    for path in recent_files():
+        menu.addAction(str(path).replace("&", "&&"), partial(open_file, path))
+    if menu.isEmpty():
+        menu.addAction("None yet").setEnabled(False)
+
+
 def build_menus(window: "MainWindow") -> dict[str, QAction]:
     """Fill the menu bar, and return the actions by name."""
     bar = window.menuBar()
     assert bar
     file, preset, run, view = (QMenu(x, bar) for x in ("&File", "&Presets", "&Run", "&View"))
-    engine, workspace = window.engine, window.workspace
+    engine, workspace, files = window.engine, window.workspace, window.files
 
     def ask(title: str, endings: tuple[str, ...], then: Callable, save: bool = False) -> Callable:
         return partial(choose_file, window, title, endings, then, save=save)
 
-    open_setup = ask("Open a setup", (".toml",), window.open_setup)
-    save_setup = ask("Save the setup", (".toml",), window.save_setup, save=True)
-    open_recording = ask("Open a recording", CF32_ENDINGS, window.open_recording)
-    save_picture = ask("Save a screenshot", (".png",), window.save_picture, save=True)
+    open_setup = ask("Open a setup", (".toml",), files.open_setup)
+    save_setup = ask("Save the setup", (".toml",), files.save_setup, save=True)
+    open_recording = ask("Open a recording", RECORDING_ENDINGS, files.open_recording)
+    save_picture = ask("Save a screenshot", (".png",), files.save_picture, save=True)
     _add(file, "open-setup", "&Open setup…", open_setup, "Ctrl+O")
     _add(file, "save-setup", "&Save setup…", save_setup, "Ctrl+S")
-    _add(file, "last-setup", "Restore &last setup", lambda: window.open_setup(last_setup_path()))
+    _add(file, "last-setup", "Restore &last setup", lambda: files.open_setup(last_setup_path()))
     file.addSeparator()
     _add(file, "open-recording", "Open &recording…", open_recording, "Ctrl+Shift+O")
+    recent = file.addMenu("Rece&nt files")
+    recent.aboutToShow.connect(partial(_list_recent, recent, files.open))
+    file.addSeparator()
+    record = ask("Record as SigMF", (".sigmf-data",), files.start_recording, save=True)
+    capture = ask("Save the last capture", (".sigmf-data",), files.save_capture, save=True)
+    report = ask("Save a report", (".pdf",), files.save_report, save=True)
+    _add(file, "record", "Recor&d…", record, "Ctrl+R")
+    _add(file, "stop-recording", "S&top recording", partial(engine.record_to, None), "Ctrl+Shift+R")
+    _add(file, "save-capture", "Save the last &capture…", capture, "Ctrl+Shift+S")
+    file.addSeparator()
     _add(file, "screenshot", "Save screens&hot…", save_picture, "Ctrl+P")
+    _add(file, "report", "Save a re&port…", report, "Ctrl+Shift+P")
     file.addSeparator()
     start_log = partial(
-        choose_file, window, "Append to a log", (".csv",), window.start_log, append=True
+        choose_file, window, "Append to a log", (".csv",), files.start_log, append=True
     )
     _add(file, "start-log", "Start a lo&g…", start_log, "Ctrl+L")
     _add(file, "stop-log", "Stop the log", partial(engine.log_to, None))
@@ -74,6 +104,9 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     _add(run, "single", "Single", engine.single, "F6", "Take one screenful of symbols, and stop")
     _add(run, "restart", "Restart", engine.restart, "F7", "Acquire again from nothing")
     _add(run, "clear", "Clear", engine.clear, "F8", "Zero the counters and max hold; keep the lock")
+    run.addSeparator()
+    _add(run, "auto", "Auto", window.auto, "F3", "Find the carrier, symbol rate and modulation")
+    _add(run, "keep-findings", "&Keep what Auto found", window.keep_findings, "Shift+F3")
 
     studies = _add(
         view, "studies", "&Studies", lambda: window.show_studies(studies.isChecked()), "F4"
@@ -93,8 +126,8 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     _add(lecture, "lecture", "&Full screen", window.start_lecture, "F11")
     lecture.addSeparator()
     for name in shipped_tours():
-        _add(lecture, f"tour-{name}", load_tour(name).title, partial(window.open_tour, name))
-    _add(lecture, "open-tour", "&Open a tour…", ask("Open a tour", (".toml",), window.open_tour))
+        _add(lecture, f"tour-{name}", load_tour(name).title, partial(files.open_tour, name))
+    _add(lecture, "open-tour", "&Open a tour…", ask("Open a tour", (".toml",), files.open_tour))
 
     menus = (file, preset, run, view, lecture)
     for menu in menus:

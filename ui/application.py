@@ -19,6 +19,7 @@ from app.errors import describe
 from app.monitor.log import CsvLog
 from app.snapshot import RunState, Snapshot
 from hardware.source import DeviceError
+from ui.dialogs import write_picture
 from ui.launch import QT_LIBRARIES, WITHOUT_A_WINDOW
 from ui.panels import PANELS
 from ui.theme import Theme
@@ -139,6 +140,7 @@ def run_window(request: WindowRequest) -> int:
         _quit_after(window, request.after_s)
     if request.log:
         window.engine.log_to(CsvLog(request.log))
+    window.engine.record_to(request.recorder)
     # Signals stay caught until the radio is silent, so that a second Ctrl-C cannot cut that short.
     with _closing_on_signals(window), remote_control(window.engine, request.scpi), guarded(window):
         window.show()
@@ -147,7 +149,7 @@ def run_window(request: WindowRequest) -> int:
         QTimer.singleShot(0, window.start)
         application.exec()
         if request.screenshot:
-            window.write_picture(request.screenshot)
+            write_picture(window.in_sight, request.screenshot)
             window.close()
     snapshot = window.engine.snapshot
     if problem := snapshot.hazard or (request.screenshot and snapshot.source_status.problem):

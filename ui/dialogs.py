@@ -1,10 +1,12 @@
-"""File dialogs that leave the window live behind them."""
+"""File dialogs that leave the window live behind them, and pictures of widgets."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QBuffer, Qt
 from PyQt6.QtWidgets import QFileDialog, QWidget
+
+from app.files import replacing
 
 
 def choose_file(
@@ -19,7 +21,8 @@ def choose_file(
     """Show a dialog and return at once. Saving asks before it replaces a file."""
     patterns = " ".join(f"*{ending} *{ending.upper()}" for ending in endings)
     dialog = QFileDialog(parent.window(), title)
-    dialog.setNameFilters([f"{', '.join(endings)} files ({patterns})", "All files (*)"])
+    kinds = ", ".join(endings) if len(endings) < 5 else "Supported"
+    dialog.setNameFilters([f"{kinds} files ({patterns})", "All files (*)"])
     dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
     dialog.setOption(QFileDialog.Option.DontConfirmOverwrite, append)
     if save or append:
@@ -30,3 +33,10 @@ def choose_file(
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.fileSelected.connect(lambda name: chosen(Path(name)))
     dialog.show()
+
+
+def write_picture(widget: QWidget, path: Path) -> None:
+    buffer = QBuffer()
+    widget.grab().save(buffer, "PNG")
+    with replacing(path) as file:
+        file.write(buffer.data().data())

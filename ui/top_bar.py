@@ -6,7 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QToolButton
 
-from app.readings import ABSENT, modcod_text
+from app.readings import ABSENT, frequency_text, modcod_text
 from app.setup import KEYS
 from app.snapshot import RunState, Snapshot
 from dsp.quantities import format_quantity
@@ -18,7 +18,7 @@ from ui.theme import Theme, digits_font, text_font
 from ui.widgets import Readout
 
 _MARKS = {Lock.LOCKED: "✔", Lock.SEARCHING: "✘", Lock.OFF: "–"}
-_FIELDS = {"Source": 19, "Carrier": 10, "Symbol rate": 10, "Modulation": 11, "Real time": 12}
+_FIELDS = {"Source": 17, "Carrier": 10, "Symbol rate": 10, "Modulation": 11, "Real time": 12}
 _STATES = {
     RunState.COMPILING: "Compiling",
     RunState.STOPPED: "Stopped",
@@ -39,7 +39,7 @@ class TopBar(QFrame):
             button = QToolButton()
             button.setDefaultAction(action)
             button.setObjectName(action.objectName())
-            button.setFixedWidth(68)
+            button.setFixedWidth(60)
             layout.addWidget(button)
         self.transmit = TransmitButton(model)
         layout.addWidget(self.transmit)
@@ -75,11 +75,15 @@ class TopBar(QFrame):
         theme, setup, result = self._theme, snapshot.setup, snapshot.result
         titles = KEYS["waveform.modulation"].declaration.titles
         unnamed = "None" if snapshot.setup.waveform.kind == "tone" else ABSENT
-        modulation = titles.get(result.modulation or "", unnamed) if result else ABSENT
+        modulation = (
+            titles.get(result.modulation or "", result.modulation or unnamed) if result else ABSENT
+        )
         self.fields["Source"].set_text(snapshot.source_title or ABSENT)
         carrier = format_quantity(snapshot.carrier_hz, "Hz", 6) if snapshot.carrier_hz else ABSENT
         self.fields["Carrier"].set_text(carrier)
-        self.fields["Symbol rate"].set_text(format_quantity(setup.waveform.symbol_rate, "Bd", 5))
+        unknown = setup.waveform.kind == "auto" and not (result and result.symbol_rate)
+        rate = ABSENT if unknown else format_quantity(snapshot.symbol_rate, "Bd", 5)
+        self.fields["Symbol rate"].set_text(rate)
         self.fields["Modulation"].set_text(
             modcod_text(result) if result and result.modcod else modulation
         )
@@ -106,9 +110,19 @@ class TopBar(QFrame):
             return f"Bursts, {snapshot.speed:.0%}", self._theme.text
         if snapshot.source_status.read_back:  # A radio sets the pace. What is missed is a gap.
             return "Streaming", self._theme.text
-        if snapshot.speed < _KEEPING_UP:
+        if snapshot.speed < _KEEPING_UP * snapshot.setup.playing_speed:
             return f"{snapshot.speed:.2f}× behind", self._theme.warning
         return f"{snapshot.speed:.2f}×", self._theme.text
+
+
+def _locked_text(snapshot: Snapshot) -> str:
+    if not (snapshot.findings and (result := snapshot.result)):
+        return "Locked"
+    kind = {"custom": "bursts" if result.bursts else "unframed"}.get(
+        result.kind, result.kind.upper()
+    )
+    carrier = frequency_text(result.cfo_hz)
+    return f"Locked. Auto found: {kind}, roll-off {result.rolloff:g}, carrier at {carrier}"
 
 
 class StatusLine(Readout):
@@ -122,7 +136,8 @@ class StatusLine(Readout):
     def show_snapshot(self, snapshot: Snapshot) -> None:
         failure = first_failure(snapshot.lights)
         off = [x.reason for x in snapshot.lights if x.reason.endswith("switched off")]
-        if failure and snapshot.result and snapshot.result.symbols:
+        result = snapshot.result
+        if failure and result and (result.symbols or result.kind == "auto" or result.level_dbfs):
             silent = snapshot.setup.applies("pluto.transmit") and not snapshot.setup.pluto.transmit
             self.set_text(failure + " (TX is off)" * silent, self._theme.bad)
         elif snapshot.lights and snapshot.lights[0].state is Lock.OFF:
@@ -130,4 +145,6 @@ class StatusLine(Readout):
         elif off:
             self.set_text(f"Locked, but {' and '.join(off)}", self._theme.warning)
         else:
-            self.set_text("Locked" if snapshot.lights and not failure else "", self._theme.good)
+            self.set_text(
+                _locked_text(snapshot) if snapshot.lights and not failure else "", self._theme.good
+            )

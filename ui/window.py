@@ -3,29 +3,28 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import QBuffer, QByteArray, Qt, pyqtSignal
-from PyQt6.QtGui import QCloseEvent, QResizeEvent
+from PyQt6.QtCore import QByteArray, Qt, pyqtSignal
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
 from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QVBoxLayout, QWidget
 
 from app.engine import Engine, check_limits
 from app.errors import UsageError
-from app.files import replacing
 from app.layout import Layout, last_setup_path, load_layout, save_layout
-from app.monitor.log import CsvLog
 from app.setup import Setup
-from app.setup_files import load_preset, load_setup, save_setup
+from app.setup_files import load_preset, save_setup
 from app.snapshot import RunState, Snapshot
-from app.tours import Tour, load_tour
+from app.tours import Tour
 from ui.actions import build_menus
 from ui.banner import Banner
 from ui.controls.sidebar import Sidebar
+from ui.files import Files
 from ui.lecture.window import LectureWindow
 from ui.panels import PANELS, view_for
+from ui.playback import PlaybackBar
 from ui.setup_model import SetupModel
 from ui.studies.view import StudiesView
 from ui.theme import Theme
@@ -39,6 +38,7 @@ _MESSAGES: dict[str, Callable[[Snapshot], str | None]] = {
     "level": lambda snapshot: snapshot.source_status.warning,
     "radio": lambda s: s.source_status.problem and f"{s.source_status.problem} Trying again.",
     "log": lambda snapshot: snapshot.log_problem,
+    "record": lambda snapshot: snapshot.record_problem,
     "hazard": lambda snapshot: snapshot.hazard,
 }
 _log = logging.getLogger(__name__)
@@ -68,9 +68,13 @@ class MainWindow(QMainWindow):
         self._views = QStackedWidget()
         self.sidebar = Sidebar(self.model)
         self.banner = Banner()
+        self.files = Files(self)
+        self.playback = PlaybackBar(theme, self.engine.seek)
         self.commands = build_menus(self)
         self.top_bar = TopBar(
-            theme, [self.commands[x] for x in ("run", "single", "restart", "clear")], self.model
+            theme,
+            [self.commands[x] for x in ("run", "single", "restart", "clear", "auto")],
+            self.model,
         )
         self.status = StatusLine(theme)
         self._lay_out()
@@ -83,10 +87,12 @@ class MainWindow(QMainWindow):
         self._edited_elsewhere.connect(self._follow_engine, Qt.ConnectionType.QueuedConnection)
         self.sidebar.radio.reported.connect(partial(self.banner.tell, "scan"))
         self.studies.reported.connect(partial(self.banner.tell, "sweep"))
+        self.workspace.export_asked.connect(self.files.export)
+        self.setAcceptDrops(True)
         self.lecture.closed.connect(lambda: self.show_studies(False))
         self.studies.point_chosen.connect(self._run_live)
         if remember:
-            with self._reporting("layout"):
+            with self.files.reporting("layout"):
                 self._restore_layout()
         self._view: list[str] | None = None
         self._suit_panels()
@@ -106,6 +112,7 @@ class MainWindow(QMainWindow):
         column.setSpacing(0)
         column.addWidget(self.top_bar)
         column.addWidget(self.banner)
+        column.addWidget(self.playback)
         column.addLayout(middle, 1)
         self.setCentralWidget(central)
         # The menu bar's spare room is just above the lights, and costs the panels nothing.
@@ -146,12 +153,6 @@ class MainWindow(QMainWindow):
         if tour:
             self.lecture.start_tour(tour)
 
-    def open_tour(self, name: str | Path) -> None:
-        with self._reporting("file"):
-            tour = load_tour(name)
-            tour.check_panels(PANELS)
-            self.start_lecture(tour)
-
     def _run_live(self, setup: Setup) -> None:
         self.model.replace(setup.model_copy(update={"display": self.model.setup.display}))
         self.engine.restart()
@@ -164,41 +165,26 @@ class MainWindow(QMainWindow):
         self.model.replace(load_preset(name).with_values({x: setup[x] for x in kept}).disarmed())
         self.engine.restart()
 
-    def open_setup(self, path: Path) -> None:
-        with self._reporting("file"):
-            self.model.replace(load_setup(path).disarmed())
+    def auto(self) -> None:
+        if self.model.change({"waveform.kind": "auto"}):
             self.engine.restart()
 
-    def save_setup(self, path: Path) -> None:
-        with self._reporting("file"):
-            save_setup(self.model.setup, path)
+    def keep_findings(self) -> None:
+        self.model.change(self.snapshot.findings)
 
-    def open_recording(self, path: Path) -> None:
-        if self.model.change({"source.kind": "recording", "input.path": str(path)}):
-            self.engine.restart()
+    @property
+    def in_sight(self) -> QWidget:
+        return self.lecture if self.lecture.isVisible() else self
 
-    def start_log(self, path: Path) -> None:
-        with self._reporting("file"):
-            self.engine.log_to(CsvLog(path))
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event and any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
 
-    def save_picture(self, path: Path) -> None:
-        with self._reporting("file"):
-            self.write_picture(path)
-
-    def write_picture(self, path: Path) -> None:
-        buffer = QBuffer()
-        (self.lecture if self.lecture.isVisible() else self).grab().save(buffer, "PNG")
-        with replacing(path) as file:
-            file.write(buffer.data().data())
-
-    @contextmanager
-    def _reporting(self, topic: str) -> Iterator[None]:
-        try:
-            yield
-        except UsageError as error:
-            self.banner.tell(topic, str(error))
-        else:
-            self.banner.tell(topic, None)
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        paths = [url.toLocalFile() for url in event.mimeData().urls()] if event else []
+        if path := next(filter(None, paths), None):
+            self.show_studies(False)
+            self.files.open(Path(path))
 
     def _setup_changed(self) -> None:
         self.banner.tell("setup", None)
@@ -239,17 +225,24 @@ class MainWindow(QMainWindow):
             self.top_bar.show_snapshot(snapshot)
             self.status.show_snapshot(snapshot)
             self.sidebar.radio.show_snapshot(snapshot)
-            log = snapshot.log_path
-            self.commands["stop-log"].setEnabled(log is not None)
-            self.setWindowTitle(f"Modemscope – logging to {log.name}" if log else "Modemscope")
-            running = snapshot.state in (RunState.RUNNING, RunState.COMPILING)
-            self.commands["run"].setText("Stop" if running else "Run")
+            self.playback.show_snapshot(snapshot)
+            self._show_activity(snapshot)
         self._show_messages(earlier, snapshot)
         if self.lecture.isVisible():
             self.lecture.show_snapshot(snapshot, with_readings)
         elif self._views.currentWidget() is self.workspace:
             self.workspace.show_snapshot(snapshot, with_readings)
         self.drawn.emit(snapshot)
+
+    def _show_activity(self, snapshot: Snapshot) -> None:
+        outputs = {"logging": snapshot.log_path, "recording": snapshot.record_path}
+        words = (f"{doing} to {path.name}" for doing, path in outputs.items() if path)
+        self.setWindowTitle(" – ".join(["Modemscope", *words]))
+        self.commands["stop-log"].setEnabled(snapshot.log_path is not None)
+        self.commands["stop-recording"].setEnabled(snapshot.record_path is not None)
+        self.commands["keep-findings"].setEnabled(bool(snapshot.findings))
+        running = snapshot.state in (RunState.RUNNING, RunState.COMPILING)
+        self.commands["run"].setText("Stop" if running else "Run")
 
     def _show_messages(self, earlier: Snapshot, snapshot: Snapshot) -> None:
         if snapshot.state is RunState.COMPILING:
@@ -258,6 +251,8 @@ class MainWindow(QMainWindow):
             self.banner.show_progress(None)
         if snapshot.error or earlier.error:
             self.banner.tell("engine", snapshot.error)
+        if snapshot.question and snapshot.error != earlier.error:
+            self.files.ask(snapshot.question)
         for topic, read in _MESSAGES.items():  # Only on a change, so that Dismiss holds.
             if read(snapshot) != read(earlier):
                 self.banner.tell(topic, read(snapshot), error=topic != "notice")

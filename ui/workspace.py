@@ -21,6 +21,7 @@ from app.layout import SLOTS, default_docks
 from app.snapshot import Snapshot
 from ui.panels import LINK_VIEWS, PANELS, RECEIVER_VIEW
 from ui.panels.base import Panel
+from ui.panels.panel_menu import fill_menu
 from ui.setup_model import SetupModel
 from ui.theme import Theme
 from ui.widgets import set_style_property
@@ -45,7 +46,16 @@ class TitleBar(DockLabel):
         self.button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
+        self.tools_menu = QMenu(self)
+        self.tools = QToolButton()
+        self.tools.setText("⋯")
+        self.tools.setToolTip("Markers and export. A click on a trace puts the marker there.")
+        self.tools.setAccessibleName("Markers and export")
+        self.tools.setMenu(self.tools_menu)
+        self.tools.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        layout.setSpacing(0)
         layout.addStretch()
+        layout.addWidget(self.tools)
         layout.addWidget(self.button)
 
     def updateStyle(self) -> None:
@@ -75,6 +85,9 @@ class Slot(Dock):
 
 
 class Workspace(QStackedWidget):
+    #: With the panel and the path.
+    export_asked = pyqtSignal(object, object)
+
     def __init__(self, theme: Theme, model: SetupModel) -> None:
         super().__init__()
         self._theme, self._model = theme, model
@@ -88,6 +101,7 @@ class Workspace(QStackedWidget):
             self.area.addDock(slot)
             slot.label.double_clicked.connect(partial(self._maximise_slot, index))
             slot.label.sigClicked.connect(self._redraw, Qt.ConnectionType.QueuedConnection)
+            slot.label.tools_menu.aboutToShow.connect(partial(self._fill_tools, slot.label, index))
             for name, panel in PANELS.items():
                 slot.label.menu.addAction(panel.title, partial(self.put, index, name))
         self.addWidget(self.area)
@@ -96,6 +110,9 @@ class Workspace(QStackedWidget):
         self._whole_title.button.hide()
         self._whole_title.mouseMoveEvent = lambda event: None
         self._whole_title.double_clicked.connect(self.restore)
+        self._whole_title.tools_menu.aboutToShow.connect(
+            partial(self._fill_tools, self._whole_title)
+        )
         whole = QWidget()
         self._whole = QVBoxLayout(whole)
         self._whole.setContentsMargins(0, 0, 0, 0)
@@ -111,6 +128,10 @@ class Workspace(QStackedWidget):
             panel.setParent(self)
             panel.double_clicked.connect(partial(self.toggle_maximised, name))
         return self._panels[name]
+
+    def _fill_tools(self, bar: TitleBar, index: int = 0) -> None:
+        panel = self.panel(self.maximised or self.shown[index])
+        fill_menu(bar.tools_menu, panel, self, partial(self.export_asked.emit, panel))
 
     def reset(self, panels: list[str] = RECEIVER_VIEW) -> None:
         self.arrange(panels, default_docks())

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -18,10 +18,13 @@ from rich.progress import Progress
 
 from app.engine import Engine
 from app.errors import UsageError
+from app.opening import suited_values
+from app.recorder import Recorder, recorder_for
 from app.scpi.server import LOOPBACK, ScpiServer
 from app.setup import Setup
 from app.setup_files import DEFAULT_PRESET, load_preset, read_values
 from dsp.quantities import parse_number
+from hardware.source import SourceError
 
 
 class Status(IntEnum):
@@ -59,10 +62,10 @@ def positive_count(text: str) -> int:
 def add_setup_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("setup, applied in this order")
     add = group.add_argument
-    add("--preset", metavar="NAME", default=DEFAULT_PRESET, help="default: %(default)s")
+    add("--preset", metavar="NAME", help=f"default: {DEFAULT_PRESET}")
     add("--setup", metavar="FILE.toml", type=Path, help="a saved setup")
     source = group.add_mutually_exclusive_group().add_argument
-    source("--input", metavar="RECORDING", help="play a raw cf32 file instead of simulating")
+    source("--input", metavar="RECORDING", help="play a recording instead of simulating")
     source("--pluto", metavar="URI", help="use the ADALM-Pluto at ip:HOST[:PORT] or usb:ADDRESS")
     add("--set", metavar="KEY=VALUE", action="append", default=[], help="see `modemscope keys`")
     add("--seed", metavar="N", help="of the simulated noise")
@@ -78,6 +81,7 @@ def _address(text: str) -> tuple[int, str]:
 def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("monitoring").add_argument
     add("--log", metavar="OUT.csv", type=Path, help="append a row each second")
+    add("--record", metavar="OUT.sigmf-data", type=Path, help="record the samples")
     add("--limit", metavar="RULE", action="append", default=[], help="such as 'ber < 1e-6'")
     add("--scpi", metavar="[HOST:]PORT", type=_address, help="listen for SCPI; default: 127.0.0.1")
 
@@ -118,7 +122,13 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
         values.setdefault("source.kind", "recording")
     if values.get("source.kind", "simulated") != "simulated":  # A preset may know the channel.
         values.setdefault("receiver.ideal_sync", False)
-    return load_preset(arguments.preset).with_values(values)
+    preset = load_preset(DEFAULT_PRESET if arguments.preset is None else arguments.preset)
+    link_named = arguments.preset or values.keys() & {"waveform.kind", "waveform.symbol_rate"}
+    if values.get("source.kind") == "recording" and not link_named:
+        of_input = {k: v for k, v in values.items() if k.startswith(("input.", "source."))}
+        with suppress(SourceError):  # It is told again when the recording is played.
+            values = suited_values(preset.with_values(of_input)) | values
+    return preset.with_values(values)
 
 
 def check_output(out: Path, force: bool) -> None:
@@ -130,11 +140,16 @@ def check_output(out: Path, force: bool) -> None:
         raise UsageError(f"{out} exists. Choose another name, or add --force to replace it.")
 
 
+def recorder_from(arguments: argparse.Namespace, setup: Setup) -> Recorder | None:
+    force = getattr(arguments, "force", False)
+    return recorder_for(arguments.record, setup, force) if arguments.record else None
+
+
 def require_packets(setup: Setup, option: str) -> None:
     if not setup.link.carries_packets:
         raise UsageError(
             f"{option} needs a link that carries a transport stream, and {setup.waveform.kind} "
-            "does not. Try --preset dvb-s2."
+            "does not. Try --preset dvb-s2 or --preset dvb-c."
         )
 
 

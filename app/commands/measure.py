@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from pathlib import Path
 
 from rich.console import Console
@@ -14,15 +15,17 @@ from rich.table import Table
 from app.chain import Chain
 from app.commands import common
 from app.engine import Engine
+from app.errors import UsageError
 from app.files import replacing
 from app.measurement import RadioLostError, Span, measure
 from app.monitor.log import CsvLog
-from app.monitor.monitor import PacketSink
-from app.readings import ABSENT, readings
+from app.monitor.monitor import FrameSink, PacketSink
+from app.readings import ABSENT, heading_readings, readings
+from app.recorder import Recorder
 from app.result import Result
 from app.setup import Setup
 from app.snapshot import RunState
-from dsp.quantities import format_quantity
+from app.symbol_table import frame_text
 
 _POLL_S = 0.1
 
@@ -38,22 +41,34 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     length.add_argument("--seconds", metavar="S", type=common.positive_number, help="of signal")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--ts", metavar="OUT.ts", type=Path, help="write the transport stream")
-    parser.add_argument("--force", action="store_true", help="replace OUT.ts if it exists")
+    parser.add_argument(
+        "--symbol-table", metavar="OUT.txt", type=Path, help="write a line for each frame or burst"
+    )
+    parser.add_argument("--force", action="store_true", help="replace outputs that exist")
     common.add_bench_arguments(parser)
     common.add_setup_arguments(parser)
 
 
 def _print_table(result: Result) -> None:
     table = Table(box=None, show_header=False)
-    table.add_row("Link", ", ".join(filter(None, [result.kind, result.modulation])))
-    table.add_row("Symbol rate", format_quantity(result.symbol_rate, "Bd"))
-    table.add_row("Locked", "yes" if result.locked else f"no. {result.reason}")
-    for label, text in readings(result).items():
+    for label, text in (heading_readings(result) | readings(result)).items():
         if text != ABSENT:
-            table.add_row(label, text)
-    if result.verdict:
-        table.add_row("Verdict", result.verdict.upper())
+            table.add_row(
+                label, text + f". {result.reason}" * (label == "Locked" and not result.locked)
+            )
     Console(markup=False, highlight=False).print(table)
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    log: CsvLog | None
+    packets: PacketSink | None
+    recorder: Recorder | None
+    frames: FrameSink | None
+
+    @property
+    def problems(self) -> list[str | None]:
+        return [each.problem for each in (self.log, self.recorder) if each]
 
 
 class _Warnings:
@@ -72,8 +87,7 @@ class _Warnings:
 def _measure_directly(
     setup: Setup,
     arguments: argparse.Namespace,
-    log: CsvLog | None,
-    packets: PacketSink | None,
+    outputs: _Outputs,
     stop: threading.Event,
 ) -> Result:
     warnings = _Warnings()
@@ -83,35 +97,36 @@ def _measure_directly(
             status = chain.source.status
             # A radio that was never reached is the error that ends the run, and is told then.
             problem = status.problem if chain.clock_s else None
-            warnings.show(
-                chain.source.notice, problem, status.warning, log.problem if log else None
-            )
+            warnings.show(chain.source.notice, problem, status.warning, *outputs.problems)
             show(share)
             return not stop.is_set()
 
-        return measure(
-            setup, arguments.symbols, arguments.seconds, log=log, packets=packets, watch=watch
-        )
+        return measure(setup, arguments.symbols, arguments.seconds, watch=watch, **vars(outputs))
 
 
 def _measure_under_remote_control(
     setup: Setup,
     arguments: argparse.Namespace,
-    log: CsvLog | None,
-    packets: PacketSink | None,
+    outputs: _Outputs,
     stop: threading.Event,
 ) -> Result:
     """The same measurement on the engine, where a client can change it, stop it and read traces."""
     warnings = _Warnings()
     span = Span(arguments.symbols, arguments.seconds)
-    engine = Engine(setup.with_values({"input.loop": False}), span=span, packets=packets)
-    engine.log_to(log)
+    engine = Engine(
+        setup.with_values({"input.loop": False}),
+        span=span,
+        packets=outputs.packets,
+        frames=outputs.frames,
+    )
+    engine.log_to(outputs.log)
+    engine.record_to(outputs.recorder)
     with common.remote_control(engine, arguments.scpi), closing(engine):
         engine.start()
         while not stop.wait(_POLL_S):
             snapshot = engine.snapshot
             status = snapshot.source_status
-            warnings.show(snapshot.notice, status.problem, status.warning, snapshot.log_problem)
+            warnings.show(snapshot.notice, status.problem, status.warning, *outputs.problems)
             if snapshot.state in (RunState.ENDED, RunState.FAILED):
                 break
     snapshot = engine.snapshot
@@ -132,6 +147,17 @@ def _report(result: Result, as_json: bool) -> None:
         sys.stdout = None
 
 
+def _table_writer(arguments: argparse.Namespace, setup: Setup, stack: ExitStack) -> FrameSink:
+    if setup.waveform.kind not in ("custom", "auto"):
+        raise UsageError("--symbol-table needs the custom link, or Auto. Try --preset custom.")
+    common.check_output(arguments.symbol_table, arguments.force)
+    file, layout = (
+        stack.enter_context(replacing(arguments.symbol_table)),
+        setup.display.table_format,
+    )
+    return lambda frame: file.write(f"{frame_text(frame, layout)}\n".encode())
+
+
 def _run(arguments: argparse.Namespace) -> int:
     setup = common.setup_from(arguments)
     run: Callable[..., Result] = (
@@ -145,8 +171,11 @@ def _run(arguments: argparse.Namespace) -> int:
         stop = stack.enter_context(common.stop_requests())
         log = stack.enter_context(closing(CsvLog(arguments.log))) if arguments.log else None
         packets = stack.enter_context(replacing(arguments.ts)).write if arguments.ts else None
+        frames = _table_writer(arguments, setup, stack) if arguments.symbol_table else None
+        if recorder := common.recorder_from(arguments, setup):
+            stack.callback(recorder.close)
         try:
-            result = run(setup, arguments, log, packets, stop)
+            result = run(setup, arguments, _Outputs(log, packets, recorder, frames), stop)
         except RadioLostError as error:  # Kept until the packets so far are in their file.
             result, lost = error.result, error
     _report(result, arguments.json)

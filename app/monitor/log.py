@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from app.errors import UsageError
+from app.files import plain_text
 
 COLUMNS = (
     "time", "elapsed_s", "duration_s", "locked", "bits", "bit_errors", "ber", "frames",
@@ -24,8 +25,7 @@ def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.9g}"
     if isinstance(value, str):  # One row to a line, and nothing that a spreadsheet would run.
-        text = " ".join(value.split())
-        return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+        return plain_text(" ".join(value.split()))
     return value
 
 

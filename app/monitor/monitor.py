@@ -11,13 +11,16 @@ from app.monitor.history import History, HistoryTrace
 from app.monitor.log import CsvLog
 from dsp.arrays import mean_power
 from dsp.measure.counts import Counts
+from dsp.measure.symbol_log import Frame
 from dsp.receiver.status import first_failure
 from hardware.source import Block, EventKind
 
 if TYPE_CHECKING:
     from app.chain import Chain
+    from app.recorder import Recorder
 
 PacketSink = Callable[[bytes], object]
+FrameSink = Callable[[Frame], object]
 MOST_EVENTS = 1000
 _MOST_EVENTS_IN_A_ROW = 20
 _SEVERE_BER = 1e-3
@@ -61,8 +64,15 @@ class Monitor:
     if lock is lost or absent. A gap by itself is neither.
     """
 
-    def __init__(self, log: CsvLog | None = None, packets: PacketSink | None = None) -> None:
-        self.log, self._packets = log, packets
+    def __init__(
+        self,
+        log: CsvLog | None = None,
+        packets: PacketSink | None = None,
+        recorder: "Recorder | None" = None,
+        frames: FrameSink | None = None,
+    ) -> None:
+        self.log, self._packets, self.recorder = log, packets, recorder
+        self._frames = frames
         self.events: tuple[Event, ...] = ()
         self.history: HistoryTrace | None = None
         self.total, self._second = Tally(), Tally()
@@ -99,10 +109,15 @@ class Monitor:
             self.note(kind, text)
         if (packets := chain.receiver.take_packets()) and self._packets:
             self._packets(packets)
+        for frame in chain.receiver.log.take() if chain.receiver.log else ():
+            if self._frames:
+                self._frames(frame)
 
     def observe(self, chain: "Chain", block: Block) -> None:
         """Call it after each block, empty ones included."""
         self.collect(chain)
+        if self.recorder:
+            self.recorder.write(block, chain.source, chain.setup)
         stride = max(block.samples.size // _LEVEL_SAMPLES, 1) | 1  # Odd: not the symbol rate.
         some = block.samples[::stride]
         energy = mean_power(some - some.mean()) * block.samples.size if some.size > 1 else 0.0
@@ -155,11 +170,11 @@ class Monitor:
                 EventKind.VERDICT, "; ".join([result.verdict or "none", *result.failed_limits])
             )
         self._elapsed_s += duration_s
-        cfo, clock = counts.cfo_cycles, counts.clock_ratio
+        clock = counts.clock_ratio
         readings = {
             "mer_db": counts.mer_db,
             "level_dbfs": tally.level_dbfs,
-            "cfo_hz": None if cfo is None else cfo * chain.setup.waveform.symbol_rate,
+            "cfo_hz": chain.cfo_hz(counts),
         }
         self._history.add(self._elapsed_s, counts.bits, counts.bit_errors, **readings)
         self.history = self._history.trace()

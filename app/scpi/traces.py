@@ -38,6 +38,11 @@ TRACES: dict[str, tuple[str, Callable[[Any], Columns]]] = {
     "TAPS": ("taps", lambda t: (t.first_delay + np.arange(t.forward.size), np.abs(t.forward))),
     "RESPONSE": ("response", lambda t: (t.cycles, t.gains_db)),
     "CARRIERS": ("carriers", lambda t: (t.numbers, t.mer_db)),
+    "EVM": ("errors", lambda t: (np.arange(t.symbols.size), t.evm_percent)),
+    "ESPECTRUM": ("errors", lambda t: t.spectrum),
+    "SYMBOLS": ("table", lambda t: (np.arange(t.frames[-1].symbols.size), t.frames[-1].labels)),
+    "IQ": ("waveform", lambda t: (t.samples.real, t.samples.imag)),
+    "CCDF": ("ccdf", lambda t: (t.excess_db, t.chances)),
 }
 
 

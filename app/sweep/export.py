@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from app.errors import UsageError
-from app.files import replacing
+from app.files import plain_text, replacing
 from app.result import Result
 from app.setup_files import save_setup
 from app.sweep.curves import Chart, chart, labels, y_range
@@ -31,8 +31,7 @@ def _cell(value: Any) -> Any:
         return str(value).lower()
     if isinstance(value, list | tuple):
         value = "; ".join(value)
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+    return plain_text(value) if isinstance(value, str) else value
 
 
 def _series_lines(row: Row) -> list[Iterable[Any]]:

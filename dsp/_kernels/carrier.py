@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from dsp._kernels.vector import energy, f32, nearest_point, phasor, scaled
-from dsp.arrays import Doubles, SampleRows
+from dsp._kernels.vector import energy, f32, nearest_in_table, nearest_point, phasor, scaled
+from dsp.arrays import ByteRows, Doubles, SampleRows, Samples
 from dsp.jit import Kernel
 
 LOOP_STATE = np.dtype(
@@ -30,6 +30,9 @@ def decision_loop(
     grid_columns: int,
     grid_rows: int,
     spacing: float,
+    points: Samples,
+    table: ByteRows,
+    extent: float,
     restart_each_row: bool,
     state: Annotated[Any, LOOP_STATE],
     out: SampleRows,
@@ -50,7 +53,10 @@ def decision_loop(
             value = source[n] * turn
             # The next phasor leaves out this symbol's error, so that the two overlap in the CPU.
             turn = scaled(phasor(-cycles - frequency), f32(gain))
-            point = nearest_point(value, grid_columns, grid_rows, f32(spacing))
+            if grid_columns:
+                point = nearest_point(value, grid_columns, grid_rows, f32(spacing))
+            else:
+                point = points[nearest_in_table(value, points, table, f32(extent))]
             product = (value - point) * point.conjugate()
             error = min(max(product.imag, f32(-2)), f32(2))
             cycles += frequency + proportional * error
@@ -63,7 +69,7 @@ def decision_loop(
 
         # On a dense grid, decisions can settle at a wrong gain. The mean power cannot.
         state.power += (power / length - state.power) * min(length / _POWER_SYMBOLS, 1.0)
-        dense = grid_columns > 2 and gain_step > 0 and state.power > 0
+        dense = points.size > 8 and gain_step > 0 and state.power > 0
         if dense and abs(state.power - 1) > _POWER_TOLERANCE + 2 * min(misfit / length, 0.1):
             gain /= np.sqrt(state.power)
             state.power = 1.0

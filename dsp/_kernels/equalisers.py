@@ -34,6 +34,17 @@ def complex_fir(values: Samples, taps: Samples, out: Samples) -> None:
 
 
 @Kernel
+def lagged_products(values: Samples, reference: Samples, out: Samples) -> None:
+    for k in range(out.size):
+        later, x, y = values[k:], f32(0), f32(0)
+        for n in range(reference.size):
+            a, b = later[n], reference[n]
+            x += a.real * b.real + a.imag * b.imag
+            y += a.real * b.imag - a.imag * b.real
+        out[k] = complex(x, y)
+
+
+@Kernel
 def feed_back(
     forward: Samples,
     taps: Samples,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsp._kernels.vector import energy, f32, nearest_level
-from dsp.arrays import Bytes, Doubles, Indices, SampleRows, Samples
+from dsp._kernels.vector import energy, f32, nearest_in_table, nearest_level
+from dsp.arrays import ByteRows, Bytes, Doubles, Indices, SampleRows, Samples
 from dsp.jit import Kernel
 
 
@@ -14,6 +14,14 @@ def decide(symbols: Samples, columns: int, rows: int, spacing: float, out: Bytes
         i = nearest_level(symbols[n].real, columns, f32(spacing))
         q = nearest_level(symbols[n].imag, rows, f32(spacing))
         out[n] = np.int32(i * f32(rows) + q)
+
+
+@Kernel
+def decide_by_table(
+    symbols: Samples, points: Samples, table: ByteRows, extent: float, out: Bytes
+) -> None:
+    for n in range(symbols.size):
+        out[n] = nearest_in_table(symbols[n], points, table, f32(extent))
 
 
 @Kernel

@@ -21,6 +21,7 @@ GARDNER_STATE = np.dtype(
         ("slope", "f8"),  # Of the detector, per symbol of timing error.
         ("rolloff", "f8"),
         ("segment", "i8"),  # Symbols between the supervisor's decisions.
+        ("expected_drift", "f8"),  # What a new attempt starts from.
         ("tracking", "?"),
         ("confirmed", "?"),  # A later stage is locked, so the timing must be usable.
         # The loop.
@@ -85,7 +86,7 @@ def _judge_lock(state: Any, opening: float) -> None:
     if failed:
         state.locked, state.segments, state.doubt = False, 0.0, 0.0
         if state.tracking and not state.confirmed:
-            state.age, state.drift, state.widened_at = 0.0, 0.0, state.count
+            state.age, state.drift, state.widened_at = 0.0, state.expected_drift, state.count
 
 
 @helper

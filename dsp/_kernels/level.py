@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from dsp._kernels.vector import energy, f32, scaled
-from dsp.arrays import SampleRows
+from dsp.arrays import SampleRows, Samples
 from dsp.jit import Kernel, helper
 
 DC_STATE = np.dtype(
@@ -55,6 +55,7 @@ def remove_dc(
     symbols_per_segment: float,
     state: Annotated[Any, DC_STATE],
     out: SampleRows,
+    removed: Samples,
 ) -> None:
     length = segments.shape[1]
     for row in range(segments.shape[0]):
@@ -67,7 +68,9 @@ def remove_dc(
             imaginary += value.imag
             total += energy(value)
         mean = complex(real / length, imaginary / length)
-        state.power = max(total / length - energy(mean), 0.0)
+        before, state.power = state.power, max(total / length - energy(mean), 0.0)
+        if not 0.25 * before < state.power < 4 * before:  # A burst's own mean is no drift.
+            state.line_count, state.slope, state.lag = 0.0, 0, 0
         mean += first
         variance = state.power / symbols_per_segment
 
@@ -88,6 +91,8 @@ def remove_dc(
             )
             for n in range(length):
                 cleaned[n] = segment[n] - start - scaled(slope, f32(np.int32(n)))
+            removed[row] = state.line
         else:
             for n in range(length):
                 cleaned[n] = segment[n] - offset
+            removed[row] = offset

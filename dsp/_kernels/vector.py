@@ -123,3 +123,16 @@ def nearest_point(value: Any, columns: int, rows: int, spacing: Any) -> Any:
     i = nearest_level(value.real, columns, spacing) - f32(0.5) * f32(columns - 1)
     q = nearest_level(value.imag, rows, spacing) - f32(0.5) * f32(rows - 1)
     return complex(i * spacing, q * spacing)
+
+
+@helper
+def nearest_in_table(value: Any, points: Any, table: Any, extent: Any) -> Any:
+    """The index of the nearer of the two points that the value's cell lists."""
+    cells = table.shape[0]
+    reach = max(abs(value.real), abs(value.imag))
+    inside = scaled(value, extent / reach) if reach > extent else value
+    step = f32(2) * extent / f32(cells)
+    column = np.uint64(np.int32(nearest_level(inside.real, cells, step)))
+    row = np.uint64(2 * np.int32(nearest_level(inside.imag, cells, step)))
+    first, second = table[column, row], table[column, row + np.uint64(1)]
+    return first if energy(value - points[first]) <= energy(value - points[second]) else second

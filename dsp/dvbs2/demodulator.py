@@ -11,6 +11,7 @@ from dsp.dvbs2.carrier import NoiseEstimate, PhaseTracker, ReceivedFrame, Track
 from dsp.dvbs2.frame_decoder import FrameDecoder
 from dsp.dvbs2.header_search import Header
 from dsp.dvbs2.modcods import SLOT, Modcod, Pls
+from dsp.dvbs2.physical import data_scrambling
 from dsp.dvbs2.transmitter import Schedule
 from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.settings import LinkSettings
@@ -174,7 +175,11 @@ class Dvbs2Demodulator(Demodulator):
             noise_power = frame.noise_power / frame.data_amplitude**2
             self._shown = (header.position, frame, track, data)
             self._decoding = self._decoder.decode(
-                pls.modcod, data.ravel(), noise_power, not following
+                pls.modcod,
+                data.ravel(),
+                noise_power,
+                not following,
+                data_scrambling(pls, self._code),
             )
             self._failures = 0 if self._decoding else self._failures + 1
             if self._decoding:

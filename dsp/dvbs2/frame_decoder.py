@@ -12,6 +12,7 @@ from dsp.dvbs2.modcods import Modcod
 from dsp.dvbs2.packets import PacketAssembler
 from dsp.dvbs2.transmitter import Schedule, prbs_cycle
 from dsp.measure.counts import Counts
+from dsp.measure.quality import ErrorSums
 
 _MOST_RAW_BER = 0.33  # Up to which a frame is recognised as one of the test stream's.
 
@@ -41,8 +42,18 @@ class FrameDecoder:
         #: Whether any frame has been decoded or recognised, which shows the settings to be right.
         self.proven = False
 
-    def decode(self, modcod: Modcod, symbols: Samples, noise_power: float, doubtful: bool) -> bool:
-        """Return whether it decoded. A `doubtful` frame that does not is left out of the counts."""
+    def decode(
+        self,
+        modcod: Modcod,
+        symbols: Samples,
+        noise_power: float,
+        doubtful: bool,
+        scrambling: Samples | None = None,
+    ) -> bool:
+        """Return whether it decoded. A `doubtful` frame that does not is left out of the counts.
+
+        `scrambling` turns the symbols back to how they were sent, where I and Q had their faults.
+        """
         llrs = soft_bits(modcod, symbols, noise_power)
         decoded = modcod.ldpc.decode_soft(llrs[None], self.iterations)
         outer = np.packbits(decoded.words[0, : modcod.nbch])
@@ -78,12 +89,15 @@ class FrameDecoder:
             counts.payload_error_energy += symbols.size * noise_power
             return False
         self.proven = True
-        self._compare(modcod, symbols, sent, received, outer)
+        labels = self._compare(modcod, symbols, sent, received, outer)
+        turns = 1 if scrambling is None else scrambling
+        reference = modcod.signal_set.points.take(labels) * turns
+        counts.payload_errors += ErrorSums.of((symbols * turns)[None], reference)
         return good
 
     def _compare(
         self, modcod: Modcod, symbols: Samples, sent: Bytes, received: Bytes, outer: Bytes
-    ) -> None:
+    ) -> Bytes:
         counts, labels = self._counts, labels_of(modcod, sent)
         counts.raw_bits += sent.size
         counts.raw_bit_errors += int(np.count_nonzero(sent != received))
@@ -94,3 +108,4 @@ class FrameDecoder:
         signal, error = fit_energies(symbols, labels, modcod.signal_set.points)
         counts.payload_energy += signal
         counts.payload_error_energy += error
+        return labels

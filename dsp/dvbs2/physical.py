@@ -59,6 +59,12 @@ def slot_starts(pls: Pls) -> Indices:
     return SLOT * (slots + 1) + PILOT_BLOCK * (slots // SLOTS_BETWEEN_PILOTS) * pls.pilots
 
 
+@functools.lru_cache(maxsize=16)
+def data_scrambling(pls: Pls, code: int) -> Samples:
+    """The scrambler's turn for each data symbol."""
+    return scrambler(code)[(slot_starts(pls)[:, None] - SLOT + np.arange(SLOT)).ravel()]
+
+
 def physical_frame(pls: Pls, data: Samples, scrambling_code: int) -> Samples:
     """Put the data symbols, of which a dummy frame has none, between header and pilots."""
     frame = np.full(pls.length, PILOT)

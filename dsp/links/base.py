@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 from dsp.arrays import Samples
+from dsp.modulation.constellation import GRID_MODULATIONS
 from dsp.receiver.base import Receiver
 from dsp.receiver.settings import LinkSettings
 
@@ -39,6 +40,10 @@ class Link(ABC):
     kind: str
     #: Whether it sends and receives a transport stream.
     carries_packets = False
+    #: Whether the equaliser runs while `receiver.equaliser` is auto.
+    equalises = False
+    #: The values of `waveform.modulation` that it takes, if it reads that key.
+    modulations: tuple[str, ...] = GRID_MODULATIONS
 
     @abstractmethod
     def keys(self, settings: LinkSettings) -> frozenset[str]:
@@ -76,6 +81,13 @@ class Link(ABC):
         transmitter = self.cyclic_transmitter(settings, length / symbols)
         transmitter.generate(length)  # The filters run in.
         return transmitter.generate(length)
+
+    def sender(self, settings: LinkSettings) -> "Link":
+        """The link whose transmitter it uses."""
+        return self
+
+    def only_for_sending(self, key: str) -> bool:
+        return False
 
     def problem(self, settings: LinkSettings) -> str | None:
         """Why these values cannot go together, if they cannot. It may raise `UsageError`."""

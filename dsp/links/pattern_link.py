@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 
+from dsp.arrays import Samples
 from dsp.links.base import SINGLE_CARRIER_KEYS, Link, Transmitter
 from dsp.modulation.frames import Pattern
 from dsp.modulation.transmitter import CyclicTransmitter
@@ -28,9 +29,12 @@ class PatternLink(Link):
     @abstractmethod
     def demodulator(self, pattern: Pattern, settings: LinkSettings) -> Demodulator: ...
 
+    def cycle(self, settings: LinkSettings) -> Samples:
+        """The symbols that are sent again and again."""
+        return self.pattern(settings).symbols()
+
     def transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
-        waveform = settings.waveform
-        symbols = self.pattern(settings).symbols()
+        waveform, symbols = settings.waveform, self.cycle(settings)
         return CyclicTransmitter(
             symbols, waveform.rolloff, waveform.filter_span, samples_per_symbol
         )
@@ -45,8 +49,7 @@ class PatternLink(Link):
         return SingleCarrierReceiver(settings, samples_per_symbol, demodulator)
 
     def cycle_symbols(self, settings: LinkSettings) -> int:
-        pattern = self.pattern(settings)
-        return pattern.frames * pattern.period
+        return self.cycle(settings).size
 
     def bits_per_symbol(self, settings: LinkSettings) -> float:
         return self.pattern(settings).information_bits

@@ -2,13 +2,15 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Self
 
 import numpy as np
 
-from dsp.arrays import Indices
+from dsp.arrays import Bytes, Indices, SampleRows
+from dsp.measure.quality import ErrorSums, Quality
+from dsp.modulation.constellation import SignalSet
 
 _BEST_MER_DB = 150.0  # Single precision resolves no more, and JSON has no infinity.
 
@@ -53,6 +55,8 @@ class Counts:
     codewords: int = 0
     codeword_errors: int = 0
     iterations: Histogram = Histogram()
+    #: The bytes that Reed-Solomon corrected in each packet. 9 stands for too many.
+    corrections: Histogram = Histogram()
     frames_skipped: int = 0
     dummy_frames: int = 0
     packets: int = 0
@@ -69,6 +73,14 @@ class Counts:
     carrier_symbols: int = 0
     timing_drift: float = 0.0
     timing_symbols: int = 0
+    payload_errors: ErrorSums = field(default_factory=ErrorSums)
+    decided_errors: ErrorSums = field(default_factory=ErrorSums)
+    #: The input's constant term over the signal's rms, summed over a sample of the symbols.
+    input_offset: complex = 0j
+    input_offset_symbols: int = 0
+    sync_words: int = 0
+    bursts: int = 0
+    bursts_missed: int = 0
 
     def copy(self) -> Self:
         return dataclasses.replace(self)
@@ -77,6 +89,15 @@ class Counts:
         self.codewords += iterations.size
         self.codeword_errors += errors
         self.iterations += Histogram(tuple(np.bincount(iterations).tolist()))
+
+    def add_decided(self, rows: SampleRows, signal_set: SignalSet) -> Bytes:
+        """Measure rows against their nearest points, and return the indices of those."""
+        indices = signal_set.decide(rows)
+        sums = ErrorSums.of(rows, signal_set.points.take(indices))
+        self.decided_errors += sums
+        self.decided_energy += sums.signal_energy
+        self.decided_error_energy += sums.error_energy
+        return indices
 
     def __sub__(self, earlier: "Counts") -> "Counts":
         return Counts(**{name: total - vars(earlier)[name] for name, total in vars(self).items()})
@@ -100,6 +121,12 @@ class Counts:
         if signal <= 0 or not math.isfinite(error):
             return None
         return min(10 * math.log10(signal / error), _BEST_MER_DB) if error > 0 else _BEST_MER_DB
+
+    @property
+    def quality(self) -> Quality | None:
+        """Against what `mer_reference` names."""
+        known = self.mer_reference == "payload"
+        return Quality.of(self.payload_errors if known else self.decided_errors)
 
     @property
     def clock_ratio(self) -> float | None:

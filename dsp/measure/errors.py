@@ -8,6 +8,7 @@ from dsp.fec.codes import CodingSettings
 from dsp.measure.codewords import CodewordCounter
 from dsp.measure.counts import Counts
 from dsp.measure.payload_search import LEAST_SYMBOLS, MOST_SYMBOLS, PayloadSearch
+from dsp.measure.quality import ErrorSums
 from dsp.modulation.frames import Pattern
 from dsp.picture import PictureBuffer
 from dsp.receiver.status import Light, Lock, light
@@ -24,8 +25,8 @@ class ErrorCounter:
     mostly wrong makes it search again; if that finds the same place, the errors count. Where
     the payload is not found at all, it measures MER against its own decisions and counts no bits.
 
-    With pilots each row is a frame. Without, the carrier loop may have locked a quarter or half
-    turn off, and the counter finds that rotation as well.
+    With pilots each row is a frame. Without, the carrier loop may have locked turned by the
+    constellation's symmetry, and the counter finds that rotation as well.
     """
 
     def __init__(self, pattern: Pattern, counts: Counts) -> None:
@@ -121,6 +122,8 @@ class ErrorCounter:
             counts.symbol_errors += int(symbol_errors[:count].sum())
             counts.payload_energy += float(signal[:count].sum())
             counts.payload_error_energy += float(error[:count].sum())
+            upright = rows if self._turn == 1 else rows * self._turn
+            counts.payload_errors += ErrorSums.of(upright, self._sent, self._starts(numbers))
             self._count_information(rows, numbers, bit_errors[:count])
         return len(self._rows) > 0
 
@@ -196,7 +199,8 @@ class ErrorCounter:
 
     def _rotation(self, symbols: SampleRows, place: int) -> complex:
         match = np.sum(self._sent[place : place + symbols.size] * symbols.conj())
-        turns = (1, 1j, -1, -1j)[:: 4 // self._constellation.symmetry]
+        order = self._constellation.symmetry
+        turns: list[complex] = np.exp(2j * np.pi * np.arange(order) / order).round(12).tolist()
         return max(turns, key=lambda turn: (match / turn).real)
 
     def _take(self, count: int) -> SampleRows:
@@ -205,10 +209,8 @@ class ErrorCounter:
         return taken
 
     def _measure_by_decisions(self, rows: SampleRows) -> None:
-        decided = self._constellation.points[self._constellation.decide(rows)]
-        self._counts.decided_energy += float(np.sum(np.abs(decided) ** 2, dtype=np.float64))
-        misfit = np.abs(rows.ravel() - decided)
-        self._counts.decided_error_energy += float(np.sum(np.square(misfit, dtype=np.float64)))
+        if len(rows):
+            self._counts.add_decided(rows, self._constellation)
         if not self._framed:
             self._counts.locked_symbols += rows.size
         elif self._ever_found:

@@ -20,12 +20,28 @@ def _decision_chances(levels: int, spacing: float, esn0_db: float) -> np.ndarray
     return np.where(distance > 0, ndtr(-(distance - 0.5) * steps) - beyond, 0)
 
 
+def _8psk_ber(esn0_db: float) -> float:
+    """Craig's integral gives the chance of a phase error beyond each decision boundary."""
+    snr = 10 ** (min(esn0_db, 100) / 10)
+
+    def beyond(angle: float) -> float:
+        angles = (np.arange(2000) + 0.5) / 2000 * (np.pi - angle)
+        terms = np.exp(-snr * (math.sin(angle) / np.sin(angles)) ** 2)
+        return float(terms.mean()) * (1 - angle / np.pi)
+
+    # On average, Gray labels 1, 2, 3 and 4 steps apart differ in 1, 2, 2 and 2 bits.
+    return (beyond(np.pi / 8) + beyond(3 * np.pi / 8)) / 3
+
+
 @functools.lru_cache(maxsize=16)
-def exact_ber(constellation: Constellation, esn0_db: float) -> float:
+def exact_ber(constellation: Constellation, esn0_db: float) -> float | None:
     """The bit error rate of a Gray-labelled grid: every wrong level, weighted by its wrong bits.
 
-    It equals the closed form of Cho and Yoon (2002).
+    It equals the closed form of Cho and Yoon (2002). 8PSK's comes from the density of the received
+    phase. Other shapes have none.
     """
+    if not constellation.is_grid:
+        return _8psk_ber(esn0_db) if constellation.name == "8psk" else None
     errors = 0.0
     for levels in (constellation.columns, constellation.rows):
         gray = np.arange(levels) ^ (np.arange(levels) >> 1)

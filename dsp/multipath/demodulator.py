@@ -14,7 +14,7 @@ from dsp.multipath.search import Sighting, look_for
 from dsp.oscillator import Oscillator
 from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.settings import LinkSettings
-from dsp.receiver.status import CorrelatorTrace, Light, Lock, light
+from dsp.receiver.status import CorrelatorTrace, Details, Light, Lock, light
 
 _TRAINING_FRAMES = 8
 _SEARCH_EVERY = 3  # Frames. Each search covers one, and what it finds is traced back.
@@ -254,6 +254,9 @@ class PreambleDemodulator(Demodulator):
             self.counts.frames_lost += lost
             self.counts.symbols_since_lock += lost * self._pattern.period
             self._accounted_to += lost * length
+
+    def details(self) -> Details:
+        return Details(self.constellation.name, shows_imbalance=self.detector.shows_imbalance)
 
     def lights(self) -> tuple[Light, Light, Light]:
         if self.locate:

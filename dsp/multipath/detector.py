@@ -14,6 +14,7 @@ class Detector(ABC):
 
     #: Samples a symbol that it works at.
     oversampling: int
+    shows_imbalance = True
 
     def __init__(self, pattern: Pattern, settings: LinkSettings) -> None:
         self.pattern = pattern

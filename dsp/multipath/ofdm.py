@@ -23,6 +23,7 @@ class OfdmDetector(Detector):
     """Divides each carrier by the channel's response there, and says how much noise that leaves."""
 
     oversampling = 1
+    shows_imbalance = False  # It mixes each carrier with its mirror image, which looks like noise.
     _errors: Floats | None = None
     _blocks = 0
 

@@ -1,25 +1,35 @@
 """What every receiver provides."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 from dsp.arrays import Samples
 from dsp.channel.channel import Truth
+from dsp.measure.symbol_log import SymbolLog
 from dsp.modulation.constellation import SignalSet
-from dsp.receiver.demodulator import Demodulator
+from dsp.receiver.demodulator import BackEnd
 from dsp.receiver.settings import LinkSettings
 from dsp.receiver.status import Details, Light, Probes
+
+
+@dataclass(frozen=True)
+class Findings:
+    settings: LinkSettings
+    centre_hz: float  #: Moved to 0 ahead of the receiver that has these settings.
 
 
 class Receiver(ABC):
     """Turns samples into symbols in its own way, and leaves the rest to a demodulator."""
 
-    def __init__(self, demodulator: Demodulator) -> None:
+    def __init__(self, demodulator: BackEnd) -> None:
         self._demodulator = demodulator
         self.counts, self.framed = demodulator.counts, demodulator.framed
         self.latency_symbols = demodulator.latency_symbols
         self.picture = demodulator.picture
         #: Work in the shortest steps that it can, so that each can be watched.
         self.slow = False
+        #: What Auto has found.
+        self.findings: Findings | None = None
 
     @property
     @abstractmethod
@@ -58,6 +68,11 @@ class Receiver(ABC):
     @property
     def constellation(self) -> SignalSet:
         return self._demodulator.constellation
+
+    @property
+    def log(self) -> SymbolLog | None:
+        """Its frames pile up until they are taken."""
+        return self._demodulator.log
 
     def details(self) -> Details:
         return self._demodulator.details()

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.arrays import Indices, SampleRows, Samples, no_samples
 from dsp.measure.counts import Counts
+from dsp.measure.symbol_log import SymbolLog
 from dsp.modulation.constellation import SignalSet
 from dsp.picture import PictureBuffer
 from dsp.receiver.settings import LinkSettings
@@ -50,35 +51,51 @@ class Corrected:
         return indices.ravel(), self.after_phase.ravel()
 
 
-class Demodulator(ABC):
-    """Finds frame and carrier in symbols that are on time, decodes, and counts."""
+class BackEnd:
+    """What a receiver shows of its back half: the counts, the format and the payload."""
 
     framed: bool
     picture: PictureBuffer | None = None
     #: The most symbols by which `counts` trails the input.
     latency_symbols: int
-    #: The CFO in cycles a symbol, once it has been acquired.
-    frequency: float | None = None
-    #: Whether it has found something that only a signal with usable timing has.
-    sees_signal = False
-    wants_history = False
+    log: SymbolLog | None = None
     #: Set while a live source is getting ahead. Frames are then skipped instead of decoded.
     hurried = False
 
     def __init__(self, constellation: SignalSet) -> None:
         self.counts, self.constellation = Counts(), constellation
 
+    def flush(self) -> None:
+        """Count all that can be counted: the stream has ended."""
+
+    def configure(self, settings: LinkSettings) -> None:
+        """Take new values for the parameters that are declared live."""
+
+    def details(self) -> Details:
+        return Details(self.constellation.name)
+
+    def take_packets(self) -> bytes:
+        return b""
+
+
+class Demodulator(BackEnd, ABC):
+    """Finds frame and carrier in symbols that are on time, decodes, and counts."""
+
+    #: The CFO in cycles a symbol, once it has been acquired.
+    frequency: float | None = None
+    #: Whether it has found something that only a signal with usable timing has.
+    sees_signal = False
+    wants_history = False
+    #: Whether the equaliser runs while `receiver.equaliser` is auto.
+    equalises = False
+    #: Whether the front end looks for a clock that is too far off for its loop to pull in.
+    searches_clock = False
+
     @abstractmethod
     def process(self, symbols: Samples, timing: Timing) -> None: ...
 
     @abstractmethod
-    def flush(self) -> None: ...
-
-    @abstractmethod
     def reset(self) -> None: ...
-
-    @abstractmethod
-    def configure(self, settings: LinkSettings) -> None: ...
 
     @abstractmethod
     def lights(self) -> tuple[Light, Light, Light]:
@@ -89,9 +106,3 @@ class Demodulator(ABC):
 
     def correlator(self) -> CorrelatorTrace | str:
         return Probes.correlator
-
-    def details(self) -> Details:
-        return Details(self.constellation.name)
-
-    def take_packets(self) -> bytes:
-        return b""

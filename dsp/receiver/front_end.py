@@ -5,14 +5,17 @@ from collections import deque
 
 import numpy as np
 
-from dsp.arrays import Indices, SampleRows, Samples, no_samples
+from dsp.arrays import Indices, SampleRows, Samples, as_samples, no_samples
 from dsp.measure.density import EYE_WINDOW
 from dsp.measure.transient import TransientRecorder
+from dsp.modulation.constellation import SignalSet
 from dsp.modulation.pulse import band_filter, matched_filter
+from dsp.receiver.demodulator import Corrected
 from dsp.receiver.history import History
 from dsp.receiver.settings import ReceiverSettings, WaveformSettings
 from dsp.receiver.status import Light, Lock, PhaseProbe, light
 from dsp.resampler import Resampler
+from dsp.sync.clock_line import clock_error
 from dsp.sync.dc import DcRemover
 from dsp.sync.equaliser import Equaliser
 from dsp.sync.gardner import GardnerLoop, Strobes
@@ -21,6 +24,8 @@ from dsp.sync.tuner import Tuner
 
 SEGMENT_SYMBOLS = 128
 _FILTER_SYMBOLS = 160  # More than a retuning takes to pass through the longest filter.
+_CLOCK_SYMBOLS = 8192
+_FAR_CLOCK = 6e-4
 _SILENCE = 1e-30
 _WORTH_RETUNING = 0.03  # Three times the survey's own error, in symbol rates.
 
@@ -72,6 +77,7 @@ class FrontEnd:
         self.timing = GardnerLoop(waveform.rolloff)
         self.equaliser: Equaliser | None = None
         self.transient = TransientRecorder()
+        self._samples_per_symbol, self._far_clock = samples_per_symbol, 0.0
         self.configure(settings)
         self.reset()
 
@@ -91,6 +97,7 @@ class FrontEnd:
         #: The last few blocks' symbols as the timing loop made them, newest last.
         self.recent: deque[Strobes] = deque(maxlen=4)
         self._restored: deque[Samples] = deque(maxlen=4)
+        self._unclocked = no_samples()
         self._filtered, self._filtered_count = no_samples(), 0
         self._symbols = self._unread = no_samples()
 
@@ -131,6 +138,15 @@ class FrontEnd:
         #: The symbols from this one on will all have been filtered after the next retuning.
         self.retuned_by = self.count + int(0.505 * self._filtered.size) + _FILTER_SYMBOLS
 
+    def search_clock(self) -> None:
+        """Tell the timing loop of a line at the symbol rate, in this block and those before it."""
+        both = np.concatenate([self._unclocked, self._filtered[-2 * _CLOCK_SYMBOLS :]])
+        self._unclocked = both[-2 * _CLOCK_SYMBOLS :]
+        if both.size >= 1024 and (line := clock_error(self._unclocked)).stands_out:
+            if abs(line.frequency) > _FAR_CLOCK or abs(self._far_clock) > _FAR_CLOCK:
+                self.timing.expect(line.frequency)
+            self._far_clock, self._unclocked = line.frequency, self._unclocked[-4096:]
+
     def recover(self, most: int) -> Samples:
         """The block's next symbols. There are more while `timing.paused`."""
         strobes = self.timing.process(self._unread, most)
@@ -153,6 +169,21 @@ class FrontEnd:
             times.append(indices[inside] + strobes.offsets[places])
             radians.append(np.angle(restored[places] * corrected[inside].conj()))
         return PhaseProbe(np.concatenate(times), np.concatenate(radians).astype(np.float64))
+
+    def input_offset(self, corrected: Corrected, signal_set: SignalSet) -> Samples:
+        """For each of the last piece's symbols: the input's DC over the signal's rms.
+
+        It is what DC removal took off, and the symbol's error as it was at the input. So the data's
+        own mean, which a plain average would take for DC, is not in it.
+        """
+        strobes, restored = self.recent[-1], self._symbols
+        indices, values = corrected.flat()
+        inside = (indices >= strobes.first) & (indices < self.count) & (values != 0)
+        places, values = indices[inside] - strobes.first, values[inside]
+        shares = 1 - signal_set.points[signal_set.decide(values)] / values
+        errors = restored[places] * (shares.conj() if corrected.conjugated else shares)
+        times = (indices[inside] + strobes.offsets[places]) * self._samples_per_symbol
+        return as_samples((errors + self._dc.removed_at(times)) * corrected.gain)
 
     def replay(self, first: int, frequency: float) -> Samples:
         """The symbols up to the newest, from `first` or as far back as the samples go, filtered

@@ -45,6 +45,8 @@ class IdealReceiver(Receiver):
     Its symbols have the transmitter's own numbers, so the demodulator need not look for frames.
     """
 
+    _demodulator: Demodulator
+
     def __init__(
         self, settings: LinkSettings, samples_per_symbol: float, demodulator: Demodulator
     ) -> None:

@@ -5,24 +5,35 @@ from typing import Literal
 from dsp.dvbs2.modcods import MODCODS
 from dsp.dvbs2.physical import MOST_SCRAMBLING_CODE
 from dsp.fec.codes import CodingSettings
-from dsp.modulation.constellation import Modulation
+from dsp.modulation.constellation import NAMED_MODULATIONS, Modulation, title_of
 from dsp.parameters import Section, parameter
 from dsp.sync.gardner import TimingMode
 from dsp.transport import PayloadSettings
 
 _SENDING = {"source.kind": ("simulated", "pluto")}
+_LINK_TITLES = {"dvb-s2": "DVB-S2", "dvb-c": "DVB-C", "sc-dfe": "SC with DFE", "ofdm": "OFDM"}
 _REAL_SYNC = {"receiver.ideal_sync": (False,)}
 
 
 class WaveformSettings(Section):
     kind: str = parameter(
         "lab", "Link", "Which transmitter and receiver to run.", live=False,
-        titles={"dvb-s2": "DVB-S2", "sc-dfe": "SC with DFE", "ofdm": "OFDM"},
+        titles=_LINK_TITLES,
+    )  # fmt: skip
+    sent: str = parameter(
+        "custom", "Sent link", "Under Auto, the link whose transmitter runs. The receiver is not "
+        "told.",
+        live=False, titles=_LINK_TITLES,
     )  # fmt: skip
     modulation: Modulation = parameter(
-        "16qam", "Modulation", "The data's constellation, with Gray labels.", live=False,
-        titles={"bpsk": "BPSK", "qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM",
-                "256qam": "256-QAM"},
+        "16qam", "Modulation", "The data's constellation. user is waveform.constellation, and with "
+        "auto a receiver finds it.",
+        live=False, titles={name: title_of(name) for name in NAMED_MODULATIONS},
+    )  # fmt: skip
+    constellation: str = parameter(
+        "00 1 1; 01 -1 1; 11 -1 -1; 10 1 -1", "Points", "The user's constellation: the bits, I "
+        "and Q of each point, at any scale.",
+        live=False, when={"waveform.modulation": ("user",)}, columns=("Bits", "I", "Q"),
     )  # fmt: skip
     symbol_rate: float = parameter(
         5e6, "Symbol rate", "Symbols a second.", unit="Bd", limits=(1, 1e10), live=False
@@ -51,6 +62,24 @@ class WaveformSettings(Section):
     data_length: int = parameter(
         960, "Data length", "Data symbols between one pilot and the next.",
         unit="sym", limits=(16, 100_000), live=False,
+    )  # fmt: skip
+    sync_word: str = parameter(
+        "", "Sync word", "What each frame or burst starts with: bits, or hexadecimal after 0x. It "
+        "sets the constellation upright for the symbol table.",
+        live=False, unless={"waveform.modulation": "auto"},
+    )  # fmt: skip
+    bursts: bool = parameter(
+        False, "Bursts", "The signal comes in bursts, each of which is received by itself.",
+        live=False,
+    )  # fmt: skip
+    burst_length: int | None = parameter(
+        None, "Burst length", "With the sync word. If it is not set, the receiver goes by the "
+        "level, and the transmitter sends 1000 symbols after the word.",
+        unit="sym", limits=(16, 65536), live=False,
+    )  # fmt: skip
+    burst_gap: int = parameter(
+        500, "Burst gap", "The silence between bursts.",
+        unit="sym", limits=(96, 1_000_000), live=False, when=_SENDING,
     )  # fmt: skip
     modcod: str = parameter(
         "qpsk_1_2_normal", "MODCOD", "What the DVB-S2 transmitter sends. The receiver goes by "
@@ -162,8 +191,9 @@ class ReceiverSettings(Section):
         1.0, "Tracker ζ", "The carrier loop's damping factor.",
         limits=(0.1, 10), unless={"receiver.tracker": "none"},
     )  # fmt: skip
-    equaliser: Literal["off", "adaptive", "frozen"] = parameter(
-        "off", "Equaliser", "A linear equaliser against echoes. frozen keeps the taps it has.",
+    equaliser: Literal["auto", "off", "adaptive", "frozen"] = parameter(
+        "auto", "Equaliser", "A linear equaliser against echoes. frozen keeps the taps it has. "
+        "auto is adaptive for DVB-C, and off for other links.",
         when=_REAL_SYNC,
     )  # fmt: skip
     equaliser_taps: int = parameter(

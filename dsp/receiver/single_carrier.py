@@ -17,6 +17,7 @@ from dsp.sync.equaliser import TRAINING_SYMBOLS, Equaliser
 PROBE_SYMBOLS = 6144
 EYE_TRACES = 320
 _STEPS_PER_SECOND = 32
+_OFFSET_SYMBOLS = 1 << 17
 _LEAST_STEP_SYMBOLS = 512
 _MOST_STEP_SYMBOLS = 131072
 _MOST_SEARCH_SYMBOLS = 4096
@@ -37,6 +38,8 @@ class SingleCarrierReceiver(Receiver):
     grow to 1/32 of a second, so that Python's share of the time is small.
     """
 
+    _demodulator: Demodulator
+
     def __init__(
         self, settings: LinkSettings, samples_per_symbol: float, demodulator: Demodulator
     ) -> None:
@@ -49,6 +52,7 @@ class SingleCarrierReceiver(Receiver):
             _MOST_STEP_SAMPLES / samples_per_symbol,
         )
         self._backlog = Backlog()
+        self._offset_symbols = 0
         self._set_equaliser()
         self._searching_since, self._was_timed = 0, False
 
@@ -97,7 +101,8 @@ class SingleCarrierReceiver(Receiver):
 
     def _set_equaliser(self) -> None:
         front, settings, grid = self._front, self._settings, self.constellation
-        if settings.equaliser == "off" or not isinstance(grid, Constellation):
+        off = ("off",) if self._demodulator.equalises else ("off", "auto")
+        if settings.equaliser in off or not isinstance(grid, Constellation):
             front.equaliser = None
             return
         if not front.equaliser or front.equaliser.taps.size != settings.equaliser_taps:
@@ -115,10 +120,14 @@ class SingleCarrierReceiver(Receiver):
 
     def mark_disturbance(self) -> None:
         self._front.transient.arm(self._front.count)
+        self._offset_symbols = 0
 
     def _run_step(self, samples: Samples) -> None:
         """If the lock goes in a long step, the rest of it is searched in short pieces."""
         self._front.feed(samples, self._demodulator.frequency, self._demodulator.wants_history)
+        searching = self._demodulator.frequency is None and not self._front.timing.locked
+        if self._demodulator.searches_clock and searching and self._front.band_stands_out:
+            self._front.search_clock()
         paused = True
         while paused:
             in_doubt = self._demodulator.frequency is not None and not self._timing_usable
@@ -136,7 +145,7 @@ class SingleCarrierReceiver(Receiver):
     def _demodulate(self, symbols: Samples, settled_before: int) -> None:
         front, demodulator, counts = self._front, self._demodulator, self.counts
         timing_off = self._settings.timing_loop == "off"
-        losses = counts.lock_losses
+        losses, locked = counts.lock_losses, counts.locked_symbols
         usable = self._timing_usable
         timing = Timing(
             usable,
@@ -157,6 +166,17 @@ class SingleCarrierReceiver(Receiver):
         if (acquired or counts.lock_losses > losses) and not timing_off:
             self._count_drift(settled_before if self._was_timed else timing.settled_at)
         self._was_timed = front.timing.locked
+        if acquired and counts.locked_symbols > locked:
+            self._count_offset(symbols.size)
+
+    def _count_offset(self, fresh: int) -> None:
+        """All symbols at first, and then a few of each step, which is as good in the long run."""
+        most = min(fresh, 32768 if self._offset_symbols < _OFFSET_SYMBOLS else 1024)
+        if most and (corrected := self._demodulator.corrected(max(most, 256))):
+            offsets = self._front.input_offset(corrected, self.constellation)
+            self._offset_symbols += offsets.size
+            self.counts.input_offset += complex(offsets.sum(dtype=complex))
+            self.counts.input_offset_symbols += offsets.size
 
     def _count_drift(self, settled_at: int) -> None:
         """Add the timing's change over the last piece, but for a transient at either end."""

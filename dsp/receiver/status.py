@@ -49,6 +49,8 @@ class CorrelatorTrace:
     peak: float
     arrival: int
     cfo_cycles: float  #: From this pilot alone, in cycles a symbol.
+    #: It is the share of packets with a sync byte instead, and positions are bits of a packet.
+    of_sync_bytes: bool = False
 
 
 @dataclass(frozen=True)
@@ -113,3 +115,5 @@ class Details:
     inverted: bool | None = None
     carries_packets: bool = False
     jitter_deg: float | None = None
+    #: Whether its symbols lie on the transmitter's I and Q, so that their imbalance shows.
+    shows_imbalance: bool = True

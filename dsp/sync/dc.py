@@ -3,8 +3,10 @@
 import numpy as np
 
 from dsp._kernels.level import DC_STATE, remove_dc
-from dsp.arrays import Backlog, Samples
+from dsp.arrays import Backlog, Doubles, Samples
 from dsp.jit import LoopState
+
+_REMEMBERED_SEGMENTS = 512
 
 
 class DcRemover:
@@ -23,7 +25,12 @@ class DcRemover:
 
     def reset(self) -> None:
         self._state = LoopState(DC_STATE)
-        self._backlog = Backlog()
+        self._backlog, self._removed = Backlog(), Backlog()
+
+    def removed_at(self, samples: Doubles) -> Samples:
+        """What was taken off at these recent times."""
+        places = (samples // self._segment).astype(np.intp) - self._removed.start
+        return self._removed.values.take(places, mode="clip")
 
     @property
     def power(self) -> float:
@@ -35,6 +42,7 @@ class DcRemover:
         whole = len(self._backlog) // self._segment * self._segment
         segments = self._backlog.take(whole).reshape(-1, self._segment)
         self._backlog.detach()
-        out = np.empty_like(segments)
-        remove_dc(segments, self._symbols_per_segment, self._state.record, out)
+        out, removed = np.empty_like(segments), np.empty(len(segments), np.complex64)
+        remove_dc(segments, self._symbols_per_segment, self._state.record, out, removed)
+        self._removed.keep_newest(removed * self.enabled, removed.size + _REMEMBERED_SEGMENTS)
         return (out if self.enabled else segments).ravel()

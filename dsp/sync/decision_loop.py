@@ -10,6 +10,7 @@ from dsp.jit import LoopState
 from dsp.modulation.constellation import Constellation
 
 _GAIN_STEP = 0.004
+_NO_TABLE = np.zeros((1, 2), np.uint8), 1.0
 
 
 class DecisionLoop:
@@ -43,6 +44,10 @@ class DecisionLoop:
         return float(self._state.frequency)
 
     @property
+    def cycles(self) -> float:
+        return float(self._state.cycles)
+
+    @property
     def gain(self) -> float:
         return float(self._state.gain)
 
@@ -55,7 +60,8 @@ class DecisionLoop:
         #: Each row's mean squared distance from its decisions.
         self.misfits = np.empty(len(rows))
         decision_loop(
-            as_samples(rows), grid.columns, grid.rows, grid.spacing, restart_each_row,
+            as_samples(rows), grid.columns, grid.rows, grid.spacing, grid.points,
+            *(_NO_TABLE if grid.is_grid else grid.table), restart_each_row,
             self._state.record, out, advances, self.misfits,
         )  # fmt: skip
         return out, advances
@@ -70,7 +76,8 @@ class GridWatch:
 
     def __init__(self, constellation: Constellation) -> None:
         # Points that fall anywhere have a misfit of a sixth of the squared spacing.
-        self._least = 0.08 * constellation.spacing**2 if constellation.columns > 4 else math.inf
+        dense = constellation.points.size > 16
+        self._least = 0.08 * constellation.spacing**2 if dense else math.inf
         self.reset()
 
     def reset(self) -> None:

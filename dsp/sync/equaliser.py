@@ -6,13 +6,15 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from dsp.arrays import Backlog, Indices, Samples, as_samples, mean_power
-from dsp.fir import Fir
+from dsp.fir import Fir, convolve, correlate
 from dsp.modulation.constellation import Constellation
 from dsp.sync.gardner import Strobes
 
 TRAINING_SYMBOLS = 4096
 _BLIND_UPDATES = 8
 _QUICK_UPDATES = 10
+_PASSES = 5
+_SIGNIFICANT = 7.0  # Variances of its own estimate by which a tap must move.
 _LEAST_STEP = 0.15
 
 
@@ -30,7 +32,7 @@ class Equaliser:
         self.delay = taps // 4
         self._symbols = Fir(as_samples(np.arange(taps) == self.delay))
         self._midpoints = Fir(self._symbols.taps)
-        self.frozen = False
+        self.frozen = self._started = False
         self._updates = self._quick_until = 0
         self.reset()
 
@@ -55,7 +57,7 @@ class Equaliser:
 
     def process(self, strobes: Strobes) -> Strobes:
         self._inputs.keep_newest(strobes.symbols, 4 * TRAINING_SYMBOLS)
-        if self._updates < _BLIND_UPDATES and not self.frozen:
+        if not (self._started or self.frozen):
             self.ready_at = self._inputs.end
         return dataclasses.replace(
             strobes,
@@ -75,40 +77,59 @@ class Equaliser:
         indices, corrected = indices[known], corrected[known]
         decided = grid.points[grid.decide(corrected)]
         # Decisions that fit no better than random points would are not worth following.
-        blind = (
-            indices.size < 8 * self._size
-            or mean_power(corrected - decided) > 0.135 * grid.spacing**2
-        )
-        if blind:
-            indices = np.arange(
-                max(inputs.end - TRAINING_SYMBOLS, inputs.start + self._size), inputs.end
-            )
-        places = indices - indices.min(initial=inputs.end)
-        if places.size <= 8 * self._size:
-            return
-        first = int(indices[0] - inputs.start)
-        signal = inputs.values[first - self._size + 1 : first + places[-1] + 1].astype(complex)
-        output = np.convolve(signal, self.taps, "valid")[places]
-        if not (power := float(np.mean(np.abs(output) ** 2))):
-            return
-        if blind:
-            modulus = float(np.mean(np.abs(grid.points) ** 4))
-            error, step = output * (np.abs(output) ** 2 / power - modulus), 0.4 / (2 - modulus)
-            step *= max(1 / (1 + self._updates / 4), 0.3)
+        fitting = mean_power(corrected - decided) <= 0.135 * grid.spacing**2
+        if indices.size > 8 * self._size and fitting:
+            self._started = True
+            self._step(indices, 1 - decided / corrected, 1.0 if self.converging else _LEAST_STEP)
         else:
-            error = output * (1 - decided / corrected)
-            step = 1.0 if self.converging else _LEAST_STEP
-        errors = np.zeros(places[-1] + 1, complex)
-        errors[places] = error
-        gradient = np.correlate(signal, errors, "valid")[::-1].conj()
-        lags = np.correlate(np.pad(signal, (0, self._size - 1)), signal, "valid")
+            self._adapt_blindly()
+        self._updates += 1
+
+    def _adapt_blindly(self) -> None:
+        """At first only taps that clearly must move do, so a clean channel costs no time."""
+        inputs, early = self._inputs, self._updates < _BLIND_UPDATES
+        count = TRAINING_SYMBOLS * (min(self._updates + 1, 4) if early else 1)
+        indices = np.arange(max(inputs.end - count, inputs.start + self._size), inputs.end)
+        if indices.size <= 8 * self._size:
+            return
+        for _ in range(_PASSES if early else 1):
+            moved = self._step(indices, None, 0.8 if early else 0.12, sparse=early)
+            if not moved:
+                break
+        self._started |= not (moved and early)
+
+    def _step(
+        self, indices: Indices, shares: Samples | None, size: float, sparse: bool = False
+    ) -> bool:
+        """`shares` are the errors over the outputs; None is the constant-modulus criterion.
+
+        Return whether any tap moved.
+        """
+        places, first = indices - indices[0], int(indices[0] - self._inputs.start)
+        signal = self._inputs.values[first - self._size + 1 : first + places[-1] + 1]
+        if not (level := mean_power(signal) ** 0.5):
+            return False
+        signal = signal / np.float32(level)
+        output = convolve(signal, self.taps)[places]
+        if not (power := mean_power(output)):
+            return False
+        if shares is None:
+            modulus = float(np.mean(np.abs(self._grid.points) ** 4))
+            shares = (np.abs(output) ** 2 / power - modulus) / max(2 - modulus, 0.2)
+        errors = np.zeros(places[-1] + 1, np.complex64)
+        errors[places] = error = output * shares
+        gradient = correlate(signal, errors, self._size)[::-1].astype(complex)
+        lags = correlate(np.pad(signal, (0, self._size - 1)), signal, self._size).conj()
         lags[0] *= 1 + 1e-4
-        change = solve_toeplitz(lags * (places.size / signal.size), gradient)
-        moved = np.convolve(signal, change, "valid")[places]
+        change = solve_toeplitz(lags.astype(complex) * (places.size / signal.size), gradient)
+        moved = convolve(signal, change)[places]
         common = np.sum(output.conj() * moved) / (power * output.size)
         change -= self.taps * common
+        noise = float(np.var(error))
+        if sparse:
+            change[np.abs(change) ** 2 < _SIGNIFICANT * noise / places.size] = 0
         # A change well above the noise of the estimate means that the channel has moved.
-        if np.sum(np.abs(moved - common * output) ** 2) > 4 * self._size * np.var(error):
+        if np.sum(np.abs(moved - common * output) ** 2) > 4 * self._size * noise:
             self._quick_until = self._updates + _QUICK_UPDATES // 2
-        self._symbols.taps = self._midpoints.taps = as_samples(self.taps - step * change)
-        self._updates += 1
+        self._symbols.taps = self._midpoints.taps = as_samples(self.taps - size * change)
+        return bool(change.any())

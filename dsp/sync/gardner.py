@@ -14,6 +14,7 @@ from dsp.resampler import pack_bank
 
 TimingMode = Literal["tracking", "first-order", "off"]
 _TAPS = 8
+_PULL_IN = 5e-4
 _LEAD = 5  # Zeros ahead of the stream: the taps before the first midpoint.
 
 
@@ -78,6 +79,13 @@ class GardnerLoop:
         self._state.error_variance = 1
         self._state.position = (_LEAD - (_TAPS // 2 - 1)) << kernel.POSITION_BITS
         self._history = np.zeros(_LEAD, np.complex64)
+
+    def expect(self, clock_error: float) -> None:
+        """Start again from this clock, unless the loop is near it. It pulls in some 1000 ppm."""
+        state, drift = self._state, 1 / (1 + clock_error) - 1
+        if state.tracking and abs(drift - state.drift) > _PULL_IN:
+            state.drift = state.expected_drift = drift
+            state.age, state.segments, state.widened_at = 0, 0, state.count
 
     def confirm(self, confirmed: bool) -> None:
         """Tell the loop that a later stage is locked, so that it does not give up and search."""

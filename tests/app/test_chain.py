@@ -103,7 +103,11 @@ def test_a_signal_that_is_there_for_a_small_share_of_the_time_is_not_called_lock
     np.concatenate([simulated(make_setup(), 30_000), np.zeros(400_000, "<c8")]).tofile(
         tmp_path / "a.cf32"
     )
-    result = measure(make_setup(source__kind="recording", input__path=tmp_path / "a.cf32"))
+    result = measure(
+        make_setup(
+            source__kind="recording", input__path=tmp_path / "a.cf32", input__sample_rate="20M"
+        )
+    )
     assert not result.locked
     assert result.reason.startswith("Signal: the input is silent (lock held for only 2")
 

@@ -61,11 +61,15 @@ def test_options_apply_in_order_and_are_checked_together(command, tmp_path):
 
 def test_never_locking_is_status_1_with_the_json(command, tmp_path):
     noise(np.random.default_rng(1), 200_000).tofile(tmp_path / "noise.cf32")
-    status, out, err = command("measure --json --input noise.cf32")
+    status, out, err = command("measure --json --input noise.cf32 --set input.sample_rate=20M")
     result = json.loads(out)
     assert (status, result["locked"], result["ber"], result["mer_db"]) == (1, False, None, None)
     assert result["reason"].startswith("Signal")
-    assert "20000000 S/s is assumed" in err
+    assert "never locked" in err
+    assert command("measure --input noise.cf32")[::2] == (
+        2,
+        "modemscope: noise.cf32 does not say its sample rate. Set input.sample_rate.\n",
+    )
 
 
 def test_generate_writes_the_channels_output(command, tmp_path):
@@ -76,7 +80,8 @@ def test_generate_writes_the_channels_output(command, tmp_path):
     in_band, floor = density[abs(frequencies - 600e3) < 1.9e6], density[abs(frequencies) > 4e6]
     assert 10 * np.log10(in_band.mean() / floor.mean() - 1) == pytest.approx(18.02, abs=0.1)
     assert np.average(frequencies, weights=density - floor.mean()) == pytest.approx(600e3, rel=0.06)
-    assert json.loads(command("measure --json --input a.cf32")[1])["frames"] > 90
+    played = command("measure --json --input a.cf32 --set input.sample_rate=20M")
+    assert json.loads(played[1])["frames"] > 90
 
 
 def test_generate_replaces_a_file_only_when_told_to(command, tmp_path):
@@ -113,7 +118,7 @@ def test_listings(command):
         ("measure --preset dvb-s2 --set waveform.modcod_sequence=qpsk", "neither"),
         ("measure --symbols 0", "above 0"),
         ("measure --seed x", "channel.seed"),
-        ("generate a.txt --symbols 5", "must end in"),
+        ("generate a.xyz --symbols 5", "must end in"),
         ("generate none/a.cf32 --symbols 5", "no folder"),
         ("generate a.cf32 --symbols 1e15", "is free"),
         ("mesure", "Did you mean measure"),

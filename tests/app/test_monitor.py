@@ -32,7 +32,12 @@ def test_each_second_is_graded_and_logged(tmp_path):
     samples[4, 40:60, 2000:2200] *= -1
     samples[6, 50:], samples[7, :50] = 0, 0
     samples.tofile(tmp_path / "a.cf32")
-    setup = make_setup(source__kind="recording", input__path=tmp_path / "a.cf32", **SLOW)
+    setup = make_setup(
+        source__kind="recording",
+        input__path=tmp_path / "a.cf32",
+        input__sample_rate=409_600,
+        **SLOW,
+    )
     with closing(CsvLog(tmp_path / "a.csv")) as log:
         result = measure(setup, log=log)
     rows = rows_of(tmp_path / "a.csv")
@@ -108,7 +113,10 @@ def test_a_link_that_has_died_fails_however_long_it_was_good(tmp_path):
     samples.tofile(tmp_path / "a.cf32")
     result = measure(
         make_setup(
-            source__kind="recording", input__path=tmp_path / "a.cf32", limits__rules="ber < 1"
+            source__kind="recording",
+            input__path=tmp_path / "a.cf32",
+            input__sample_rate="20M",
+            limits__rules="ber < 1",
         )
     )
     assert (result.locked, result.verdict, result.failed_limits) == (True, "fail", ("locked",))

@@ -66,14 +66,23 @@ def against_baseline(title, target, rate, unit="Msym"):
 
 
 def lab():
-    against_baseline("Lab receiver", 4, lambda: receiver_rate(load_preset("lab-dvbc"), 10e6))
+    against_baseline("Lab receiver", 8, lambda: receiver_rate(load_preset("lab-dvbc"), 10e6))
 
 
 def dvbs2():
     setup = load_preset("dvb-s2").with_values(
         {"channel.esn0_db": 4, "channel.sco_ppm": 10, "channel.cfo_ppm": 10}
     )
-    against_baseline("DVB-S2 receiver", 2.5, lambda: receiver_rate(setup, 10e6))
+    against_baseline("DVB-S2 receiver", 4, lambda: receiver_rate(setup, 10e6))
+
+
+def dvbc():
+    setup = load_preset("dvb-c").with_values(
+        {"waveform.modulation": "256qam", "channel.esn0_db": 30.7, "channel.sco_ppm": 10,
+         "channel.cfo_ppm": 10, "channel.multipath": "custom", "channel.echoes": "2.5 -20 135",
+         "waveform.samples_per_symbol": 4}
+    )  # fmt: skip
+    against_baseline("DVB-C receiver, 256-QAM", 3, lambda: receiver_rate(setup, 10e6))
 
 
 def ldpc():
@@ -141,6 +150,7 @@ def window():
 BENCHMARKS = {
     "lab": lab,
     "dvbs2": dvbs2,
+    "dvbc": dvbc,
     "ldpc": ldpc,
     "phase-noise": phase_noise,
     "window": window,

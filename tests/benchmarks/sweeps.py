@@ -60,5 +60,5 @@ if __name__ == "__main__":
     plain, one, default = seconds(plain_figure), seconds(figure, 1), seconds(figure, None)
     print(f"Four-modulation figure: plain {plain:.1f} s, one worker {one:.1f}, all {default:.1f}")
     print(f"Ratio {plain / min(one, default):.1f} (target 5)")
-    one, two = (seconds(figure, workers, 80_000_000) for workers in (1, 2))
+    one, two = (seconds(figure, workers, 200_000_000) for workers in (1, 2))
     print(f"Long sweep: one worker {one:.0f} s, two {two:.0f}; ratio {one / two:.2f} (target 1.7)")

@@ -67,8 +67,9 @@ def main(size, seconds="15", preset="lab-dvbc", mode="window"):
     wall, frames, symbols, _, cpu = (after - before for before, after in zip(*marks, strict=True))
     speed = symbols / wall / window.model.setup.waveform.symbol_rate
     print(
-        f"{mode.capitalize()}, {preset} at {size} on {application.platformName()}: {frames / wall:.1f} frames/s "
-        f"(target 30); {speed:.2f} of real time (target 1); {cpu / wall:.2f} cores; "
+        f"{mode.capitalize()}, {preset} at {size} on {application.platformName()}: "
+        f"{frames / wall:.1f} frames/s (target 30); "
+        f"{speed:.2f} of real time (target 1); {cpu / wall:.2f} cores; "
         f"{marks[0][3]:.0f} MB, then {marks[1][3]:.0f} MB after {seconds} s (target under 500)"
     )
 

@@ -18,7 +18,6 @@ from dsp.receiver.status import first_failure
 from dsp.transport import TransportFile
 from main import main
 from tests.benchmarks.thresholds import conditions
-from tests.dsp.test_dvbs2_transmitter import vector_stream
 from tests.dsp.test_splits import SPLITS
 from tests.signals import (
     capture,
@@ -30,6 +29,7 @@ from tests.signals import (
     receive,
     simulated,
     split,
+    vector_stream,
 )
 
 SAMPLE = """qpsk_1_4_normal qpsk_1_2_normal qpsk_9_10_normal 8psk_3_5_normal 16apsk_2_3_normal
@@ -248,18 +248,20 @@ def test_a_video_survives_bit_for_bit(tmp_path, monkeypatch, capsys):
     channel = "--set channel.esn0_db=2 --set channel.cfo_ppm=83 --set channel.sco_ppm=10"
     assert (
         main(
-            f"generate a.cf32 --preset dvb-s2 --payload in.ts --symbols {symbols} {channel}".split()
+            f"generate a.sigmf-data --preset dvb-s2 --payload in.ts --symbols {symbols} {channel}".split()
         )
         == 0
     )
     capsys.readouterr()
     assert (
-        main(["measure", "--preset", "dvb-s2", "--input", "a.cf32", "--ts", "out.ts", "--json"])
+        main(
+            ["measure", "--preset", "dvb-s2", "--input", "a.sigmf-data", "--ts", "out.ts", "--json"]
+        )
         == 0
     )
     assert (tmp_path / "out.ts").read_bytes() == video
     assert json.loads(capsys.readouterr().out)["packets"] == len(video) // 188
-    assert main(["measure", "--preset", "dvb-s2", "--input", "a.cf32", "--ts", "in.ts"]) == 2
+    assert main(["measure", "--preset", "dvb-s2", "--input", "a.sigmf-data", "--ts", "in.ts"]) == 2
 
 
 def test_a_failed_frame_with_another_header_is_no_reference():

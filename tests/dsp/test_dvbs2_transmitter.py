@@ -10,18 +10,10 @@ from dsp.dvbs2.modcods import MODCODS
 from dsp.dvbs2.transmitter import Modulator, file_frames
 from dsp.errors import UsageError
 from dsp.transport import TransportFile
-from tests.signals import ROOT
+from tests.signals import ROOT, vector_stream
 
 CHECKS = json.loads((ROOT / "tests" / "vectors" / "dvb-s2.json").read_text())
 FULL = ROOT.parent / "shared" / "standards" / "vectors" / "dvb-s2"
-
-
-def vector_stream():
-    return b"".join(
-        bytes([0x47, 0x01, 0x00, 0x10 | i % 16])
-        + hashlib.shake_128(b"dvb-vectors-1" + i.to_bytes(4, "big")).digest(184)
-        for i in range(280)
-    )
 
 
 @pytest.fixture(scope="module")

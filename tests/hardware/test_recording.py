@@ -10,6 +10,7 @@ from tests.signals import make_setup, simulated
 
 
 def playing(path, **values):
+    values = {"input__sample_rate": "20M"} | values
     return make_setup(source__kind="recording", input__path=path, **values)
 
 

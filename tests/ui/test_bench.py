@@ -75,7 +75,7 @@ def test_restoring_or_opening_a_setup_never_transmits(bench, open_window, radio,
     driver = open_window()
     for restore in (
         driver.window.commands["last-setup"].trigger,
-        lambda: driver.window.open_setup(tmp_path / "a.toml"),
+        lambda: driver.window.files.open_setup(tmp_path / "a.toml"),
     ):
         restore()
         driver.until(lambda s: s.source_status.read_back and s.result.symbols)
@@ -156,7 +156,7 @@ def test_the_monitoring_layout_shows_the_verdict_the_events_and_logs(driver, tmp
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_disk_raises_a_banner_while_the_measurement_goes_on(driver):
-    driver.window.start_log(Path("/dev/full"))
+    driver.window.files.start_log(Path("/dev/full"))
     symbols = driver.until(lambda _: "No space left" in driver.window.banner.text()).result.symbols
     assert driver.counted(symbols + 1_000_000).state is RunState.RUNNING
 

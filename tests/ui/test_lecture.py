@@ -164,6 +164,6 @@ def test_a_frozen_trace_stays_and_the_theme_changes(driver, lecture, qtbot):
 
 def test_a_tour_with_an_unknown_panel_is_refused(driver, tmp_path):
     (tmp_path / "t.toml").write_text('title = "T"\n[[step]]\ncaption = "c"\npanels = ["eyes"]')
-    driver.window.open_tour(tmp_path / "t.toml")
+    driver.window.files.open_tour(tmp_path / "t.toml")
     assert "step 1: there is no panel 'eyes'. Did you mean eye?" in driver.window.banner.text()
     assert not driver.window.lecture.isVisible()

@@ -146,8 +146,8 @@ def test_a_recording_plays_to_its_end(driver, tmp_path):
 
 
 def test_nan_samples_show_in_the_banner(driver, tmp_path):
-    np.full(1000, np.nan, "<c8").tofile(tmp_path / "a.cf32")
-    driver.window.open_recording(tmp_path / "a.cf32")
+    np.full(1000, np.nan, "<c8").tofile(tmp_path / "a_20Msps.cf32")
+    driver.window.files.open_recording(tmp_path / "a_20Msps.cf32")
     driver.until(lambda s: s.state is RunState.FAILED)
     assert "is NaN" in driver.window.banner.text()
 

@@ -63,7 +63,7 @@ class ChainDiagram(QWidget):
         return button
 
     def _toggle(self, stage: _Stage) -> None:
-        bypassed = self._model.setup[stage.key] == stage.off
+        bypassed = self._model.setup.effective(stage.key) == stage.off
         self._model.change({stage.key: self._last_on[stage.key] if bypassed else stage.off})
         self._show_setup()
 
@@ -78,7 +78,7 @@ class ChainDiagram(QWidget):
     def _show_setup(self) -> None:
         setup = self._model.setup
         for stage in _STAGES:
-            on, block = setup[stage.key] != stage.off, self.blocks[stage.key]
+            on, block = setup.effective(stage.key) != stage.off, self.blocks[stage.key]
             if on:
                 self._last_on[stage.key] = setup[stage.key]
             block.setChecked(on)

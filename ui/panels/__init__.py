@@ -1,6 +1,7 @@
 """The panels. A new one is registered here."""
 
 from app.setup import Setup
+from ui.panels.band import BandPanel
 from ui.panels.base import Panel
 from ui.panels.constellation import ConstellationPanel
 from ui.panels.convergence import ConvergencePanel
@@ -9,13 +10,17 @@ from ui.panels.errors import ErrorsPanel
 from ui.panels.events import EventsPanel
 from ui.panels.eye import EyePanel
 from ui.panels.fec import FecPanel
+from ui.panels.modulation_errors import ErrorSpectrumPanel, EvmPanel
 from ui.panels.multipath import CarriersPanel, ResponsePanel, TapsPanel
 from ui.panels.phase import PhasePanel
 from ui.panels.phase_noise import PhaseHistogramPanel, PhaseNoisePanel
 from ui.panels.picture import PicturePanel
 from ui.panels.spectrum import SpectrumPanel
+from ui.panels.summary import SummaryPanel
+from ui.panels.symbol_table import SymbolTablePanel
 from ui.panels.trends import BerTrendPanel, CfoTrendPanel, LevelTrendPanel, MerTrendPanel
 from ui.panels.verdict import VerdictPanel
+from ui.panels.waveform import CcdfPanel, WaterfallPanel, WaveformPanel
 
 PANELS: dict[str, type[Panel]] = {
     panel.name: panel
@@ -27,6 +32,14 @@ PANELS: dict[str, type[Panel]] = {
         CorrelatorPanel,
         ErrorsPanel,
         FecPanel,
+        SummaryPanel,
+        EvmPanel,
+        ErrorSpectrumPanel,
+        SymbolTablePanel,
+        BandPanel,
+        WaterfallPanel,
+        CcdfPanel,
+        WaveformPanel,
         PhasePanel,
         PhaseNoisePanel,
         PhaseHistogramPanel,
@@ -49,12 +62,31 @@ MONITOR_VIEW = ["verdict", "mer-trend", "ber-trend", "events", "level-trend", "c
 PHASE_VIEW = ["constellation", "phase", "spectrum", "phase-noise", "phase-histogram", "errors"]
 EQUALISER_VIEW = ["constellation", "taps", "spectrum", "response", "correlator", "errors"]
 OFDM_VIEW = ["constellation", "carriers", "spectrum", "response", "correlator", "errors"]
+ANALYSER_VIEW = ["constellation", "summary", "spectrum", "evm", "symbols", "errors"]
+CABLE_VIEW = ["constellation", "fec", "spectrum", "response", "correlator", "errors"]
+SPECTRUM_VIEW = ["spectrum", "band", "ccdf", "waterfall", "waveform", "error-spectrum"]
 #: The layouts that follow the link, while the user has not changed their panels.
-LINK_VIEWS = (RECEIVER_VIEW, DECODER_VIEW, PHASE_VIEW, EQUALISER_VIEW, OFDM_VIEW)
+LINK_VIEWS = (
+    RECEIVER_VIEW,
+    DECODER_VIEW,
+    PHASE_VIEW,
+    EQUALISER_VIEW,
+    OFDM_VIEW,
+    ANALYSER_VIEW,
+    CABLE_VIEW,
+)
 
 
 def view_for(setup: Setup) -> list[str]:
     """The stock layout that has the most to show of this link."""
-    own = {"tone": PHASE_VIEW, "sc-dfe": EQUALISER_VIEW, "ofdm": OFDM_VIEW}
+    own = {
+        "tone": PHASE_VIEW,
+        "sc-dfe": EQUALISER_VIEW,
+        "ofdm": OFDM_VIEW,
+        "dvb-c": CABLE_VIEW,
+        "auto": ANALYSER_VIEW,
+    }
+    if setup.applies("waveform.bursts") and (setup.waveform.bursts or setup.waveform.sync_word):
+        return ANALYSER_VIEW
     usual = DECODER_VIEW if setup.applies("coding.iterations") else RECEIVER_VIEW
     return own.get(setup.waveform.kind, usual)

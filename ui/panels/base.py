@@ -1,5 +1,7 @@
 """What all panels have in common."""
 
+from collections.abc import Iterable, Sequence
+
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QColor, QMouseEvent, QPalette
 from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
@@ -7,6 +9,7 @@ from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 from app.setup import KEYS
 from app.snapshot import Snapshot
 from ui.controls.editors import SwitchEditor, make_editor
+from ui.panels.markers import Markers
 from ui.panels.plot import Plot
 from ui.setup_model import SetupModel
 from ui.theme import TEXT_PIXELS, Theme, digits_font
@@ -38,15 +41,21 @@ class Panel(QWidget):
         """Readings are refreshed less often than traces, so that they can be read."""
         raise NotImplementedError
 
+    @property
+    def has_trace(self) -> bool:
+        return True
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        """What it shows, as a table with titles."""
+        return ()
+
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
         self.double_clicked.emit()
 
 
-class PlotPanel(Panel):
-    """A plot under a line of readings."""
+class HeadedPanel(Panel):
+    """Under a line of readings."""
 
-    x_label: str
-    y_label: str
     #: Keys whose controls it shows beside its readings.
     options: tuple[str, ...] = ()
 
@@ -65,12 +74,32 @@ class PlotPanel(Panel):
             )
             editor.setObjectName(f"{self.name}.{key.name}")
             header.addWidget(editor)
+        self.column.addWidget(self.header)
 
+
+class PlotPanel(HeadedPanel):
+    x_label: str
+    y_label: str
+    has_markers = True
+
+    def __init__(self, theme: Theme, model: SetupModel) -> None:
+        super().__init__(theme, model)
         self.plot = Plot(theme, self.x_label, self.y_label)
         self.plot.double_clicked.connect(self.double_clicked)
-        self.column.addWidget(self.header)
         self.column.addWidget(self.plot, 1)
         self.build()
+        self.markers = Markers(self.plot, theme)
+        if self.has_markers:
+            self.plot.clicked_at.connect(self.markers.place)
+
+    @property
+    def has_trace(self) -> bool:
+        return not self.plot.message
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        yield "Trace", *self.plot.titles
+        for name, x, y in [] if self.plot.message else self.plot.curves():
+            yield from ((name, *self.plot.values_at(*point)) for point in zip(x, y, strict=True))
 
     def build(self) -> None:
         """Add the plot's items."""
@@ -87,5 +116,6 @@ class PlotPanel(Panel):
     def show_snapshot(self, snapshot: Snapshot, with_readings: bool = True) -> None:
         reason = self.draw(snapshot)
         self.plot.show_message(reason or "")
+        self.markers.update()
         if with_readings or reason:
             self.reading.set_text("" if reason else self.describe(snapshot))

@@ -1,5 +1,7 @@
 """The constellation."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pyqtgraph as pg
 
@@ -15,6 +17,8 @@ class ConstellationPanel(PlotPanel):
     x_label = "I (× rms)"
     y_label = "Q (× rms)"
     options = ("display.constellation_stage",)
+
+    has_markers = False
 
     def build(self) -> None:
         self.plot.item.setAspectLocked(True)
@@ -38,8 +42,11 @@ class ConstellationPanel(PlotPanel):
             arms = np.outer([1, -1, 1j, -1j], [0.6 * arm, 1.5 * arm]).ravel()
             crosses = (points[:, None] + arms).ravel()
             self.ideal.setData(crosses.real, crosses.imag)
-        self._remark = trace.remark
+        self._remark, self._symbols = trace.remark, trace.symbols
         return None
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        return [("I", "Q"), *zip(self._symbols.real, self._symbols.imag, strict=True)]
 
     def describe(self, snapshot: Snapshot) -> str:
         mer_db = snapshot.result.mer_db if snapshot.result else None

@@ -8,6 +8,8 @@ from app.snapshot import Snapshot
 from ui.panels.base import PlotPanel
 from ui.panels.plot import Range, steady_range
 
+_SYNC_BYTE_LABELS = ("Position in the packet (bits)", "Share with a sync byte")
+
 
 class CorrelatorPanel(PlotPanel):
     name = "correlator"
@@ -32,6 +34,8 @@ class CorrelatorPanel(PlotPanel):
         self.threshold.setValue(trace.threshold)
         self.peak.setData([first + int(np.argmax(trace.metric))], [trace.peak])
         self._heights = steady_range(self._heights, 0, max(trace.peak, 1.1), 0.2)
+        labels = (self.x_label, self.y_label)
+        self.plot.set_labels(*(_SYNC_BYTE_LABELS if trace.of_sync_bytes else labels))
         self.plot.set_ranges((first, first + count), self._heights)
         return None
 
@@ -40,5 +44,5 @@ class CorrelatorPanel(PlotPanel):
         assert not isinstance(trace, str)
         if trace.peak < trace.threshold:
             return f"Peak {trace.peak:4.2f}, below the threshold"
-        cfo = frequency_text(trace.cfo_cycles * snapshot.setup.waveform.symbol_rate)
+        cfo = frequency_text(trace.cfo_cycles * snapshot.symbol_rate)
         return f"Peak {trace.peak:4.2f}  Arrival {trace.arrival:<4d} CFO {cfo:>12}"

@@ -17,10 +17,10 @@ class ErrorsPanel(TablePanel):
     title = "Error counters"
     x_label = "Time (s)"
     y_label = ber_curve.Y_LABEL
-    rows = (
+    cells = (
         {"BER": "BER", "MER": "MER"},
         {"95 % interval": "95 %", "Theory": "Theory"},
-        {"Bits": "Bits", "EVM, of rms": "EVM/rms"},
+        {"Bits": "Bits", "EVM": "EVM/rms"},
         {"Bit errors": "Errors", "SER": "SER"},
         {"Frames": "Frames", "Frames lost": "Lost"},
         {"CFO": "CFO", "SCO": "SCO"},
@@ -39,6 +39,7 @@ class ErrorsPanel(TablePanel):
         super().show_snapshot(snapshot, with_readings)
         by_decisions = snapshot.result and snapshot.result.mer_reference == "decisions"
         self.captions["MER"].set_text("MER dd" if by_decisions else "MER")
+        self.captions["EVM"].set_text(f"EVM/{snapshot.setup.display.evm_normaliser}")
 
     def draw(self, snapshot: Snapshot) -> str | None:
         trend = snapshot.traces.trend
@@ -72,7 +73,11 @@ class ErrorsPanel(TablePanel):
         self.plot.set_labels(self.x_label, self.y_label)
 
     def _draw_mer(self, trend: TrendTrace) -> None:
-        self.mer.setData(self._ages(trend), trend.mer_db, connect="finite")
+        ages = self._ages(trend)
+        # Between bursts there is no reading, and a lone point would not be drawn.
+        read = np.isfinite(trend.mer_db)
+        ends = np.column_stack([np.append(2 * ages[0] - ages[:2][-1], ages[:-1]), ages])[read]
+        self.mer.setData(ends.ravel(), trend.mer_db[read].repeat(2), connect="pairs")
         self.ber.clear()
         self.theory.setVisible(False)
         low, high = float(np.nanmin(trend.mer_db)), float(np.nanmax(trend.mer_db))

@@ -1,10 +1,12 @@
 """The list of events, newest first."""
 
+from collections.abc import Iterable, Sequence
+
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem
 
-from app.monitor.monitor import MOST_EVENTS
+from app.monitor.monitor import MOST_EVENTS, Event
 from app.snapshot import Snapshot
 from hardware.source import EventKind
 from ui.panels.base import Panel
@@ -26,6 +28,7 @@ class EventsPanel(Panel):
         self.list.doubleClicked.connect(lambda: self.double_clicked.emit())
         self.column.addWidget(self.list)
         self._newest = 0
+        self._events: tuple[Event, ...] = ()
 
     def show_snapshot(self, snapshot: Snapshot, with_readings: bool = True) -> None:
         if not with_readings or not snapshot.events or snapshot.events[-1].number == self._newest:
@@ -37,4 +40,8 @@ class EventsPanel(Panel):
             self.list.insertItem(0, item)
         while self.list.count() > MOST_EVENTS:
             self.list.takeItem(MOST_EVENTS)
-        self._newest = snapshot.events[-1].number
+        self._newest, self._events = snapshot.events[-1].number, snapshot.events
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        yield "Time", "Event", "Details"
+        yield from ((x.time.isoformat(), str(x.kind), x.text) for x in self._events)

@@ -1,5 +1,7 @@
 """The eye diagram."""
 
+from collections.abc import Iterable, Sequence
+
 from app.snapshot import Snapshot
 from ui.panels.base import PlotPanel
 from ui.panels.plot import Glow
@@ -26,5 +28,9 @@ class EyePanel(PlotPanel):
         self.plot.set_ranges((-1, 1), (-image.extent, image.extent))
         return None
 
+    def rows(self) -> Iterable[Sequence[object]]:
+        return self.glow.rows("Brightness by amplitude (down) and time in symbols (across)")
+
     def describe(self, snapshot: Snapshot) -> str:
-        return f"Roll-off {snapshot.setup.waveform.rolloff:g}"
+        rolloff = snapshot.result and snapshot.result.rolloff
+        return f"Roll-off {rolloff:g}" if rolloff else ""

@@ -8,12 +8,16 @@ from ui.panels.plot import Range, steady_range
 from ui.panels.table import TablePanel
 
 
+def _is_cable(snapshot: Snapshot) -> bool:
+    return bool(snapshot.result and snapshot.result.kind == "dvb-c")
+
+
 class FecPanel(TablePanel):
     name = "fec"
     title = "FEC"
     x_label = "LDPC iterations"
     y_label = "Codewords (%)"
-    rows = (
+    cells = (
         {"MODCOD": "Code", "Margin": "Margin"},
         {"BER before LDPC": "Raw BER", "Frames": "Frames"},
         {"BER after LDPC": "LDPC", "Frame errors": "Bad"},
@@ -33,8 +37,20 @@ class FecPanel(TablePanel):
         self._heights: Range | None = None
         self._drawn: object = None
 
+    def label_for(self, label: str, snapshot: Snapshot) -> str:
+        """DVB-C has Reed-Solomon in the place of LDPC."""
+        cable = _is_cable(snapshot)
+        shown = label.replace("LDPC", "RS") if cable else label
+        self.captions[label].setToolTip(shown)
+        if label == "BER after LDPC":
+            self.captions[label].set_text("RS" if cable else "LDPC")
+        return shown
+
     def draw(self, snapshot: Snapshot) -> str | None:
-        histogram = snapshot.traces.iterations
+        histogram, cable = snapshot.traces.iterations, _is_cable(snapshot)
+        self.plot.set_labels(
+            "Bytes corrected (9 is too many)" if cable else self.x_label, self.y_label
+        )
         if isinstance(histogram, str):
             return histogram
         shares = np.trim_zeros(np.round(100 * histogram / histogram.sum(), 1), "b")

@@ -69,7 +69,7 @@ class ResponsePanel(PlotPanel):
         trace = snapshot.traces.response
         if isinstance(trace, str):
             return trace
-        edge, prefix = split_prefix(-float(trace.cycles[0]) * snapshot.setup.waveform.symbol_rate)
+        edge, prefix = split_prefix(-float(trace.cycles[0]) * snapshot.symbol_rate)
         self.curve.setData(trace.cycles * (edge / -trace.cycles[0]), trace.gains_db)
         in_band = trace.gains_db[np.abs(trace.cycles) < 0.46]
         self._ripple_db = float(np.ptp(in_band))

@@ -1,5 +1,7 @@
 """The picture that is sent, beside the one that is received."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pyqtgraph as pg
 
@@ -34,6 +36,9 @@ class PicturePanel(PlotPanel):
         self.received.setPos(width + _GAP, 0)
         self.plot.set_ranges((0, 2 * width + _GAP), (0, height))
         return None
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        return self.received.image.tolist()
 
     def describe(self, snapshot: Snapshot) -> str:
         trace = snapshot.traces.picture

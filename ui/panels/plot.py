@@ -1,20 +1,24 @@
 """A plot in the instrument's style."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QEvent, QObject, QPointF, QRectF, QSize, QSizeF, Qt, pyqtSignal
+from PyQt6.QtCore import QEvent, QObject, QPointF, QRectF, QSize, QSizeF, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QResizeEvent
 from PyQt6.QtWidgets import QGraphicsItem, QGraphicsView, QLabel, QPushButton
 
+from dsp.arrays import ByteRows
 from dsp.measure.density import DensityImage
 from dsp.quantities import split_prefix
 from ui.theme import Theme, digits_font, text_font
 
 Range = tuple[float, float]
+_DOUBLE_CLICK_MS = 300
 
 
 def steady_range(present: Range | None, low: float, high: float, step: float) -> Range:
@@ -64,6 +68,8 @@ class Plot(QGraphicsView):
     """
 
     double_clicked = pyqtSignal()
+    #: With the x of a click that was neither a drag nor the first half of a double click.
+    clicked_at = pyqtSignal(float)
     # pyqtgraph's items expect these of any view.
     sigRangeChanged = pyqtSignal(object, object)
     sigTransformChanged = pyqtSignal(object)
@@ -117,7 +123,44 @@ class Plot(QGraphicsView):
         self.zoom_button.clicked.connect(self._reset_zoom)
         item.getViewBox().sigRangeChangedManually.connect(self.zoom_button.show)
         self._traces: list[Any] = []
+        self._names: dict[str, str] = {}
         self.viewport().installEventFilter(self)
+        self._click_timer, self._click_x = QTimer(self), 0.0
+        self._click_timer.setSingleShot(True)
+        self._click_timer.timeout.connect(lambda: self.clicked_at.emit(self._click_x))
+        self._scene.sigMouseClicked.connect(self._clicked)
+
+    def _clicked(self, event: Any) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._click_x = self.item.getViewBox().mapSceneToView(event.scenePos()).x()
+            self._click_timer.start(_DOUBLE_CLICK_MS)
+
+    @property
+    def titles(self) -> list[str]:
+        return [re.sub("<.*?>", "", label) for label in self._labels or ()]
+
+    @property
+    def units(self) -> list[str]:
+        return ["".join(re.findall(r"\((.*)\)$", title)) for title in self.titles]
+
+    def values_at(self, x: float, y: float) -> list[float]:
+        """What a point stands for, where an axis is logarithmic."""
+        axes = (self.item.getAxis(side) for side in ("bottom", "left"))
+        return [10.0**v if axis.decades else v for axis, v in zip(axes, (x, y), strict=True)]
+
+    def curves(self) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        """The name and the finite points of each that is drawn, the topmost last."""
+        found: list[tuple[str, np.ndarray, np.ndarray]] = []
+        for item in self._traces:
+            if isinstance(item, pg.PlotCurveItem | pg.ScatterPlotItem) and item.isVisible():
+                x, y = item.getData()
+                if y is not None and len(y) > isinstance(item, pg.ScatterPlotItem):
+                    x = (x[1:] + x[:-1]) / 2 if len(x) > len(y) else x  # The edges of bars.
+                    colour = pg.mkPen(item.opts["pen"]).color().name()
+                    name = self._names.get(colour, f"trace {len(found) + 1}")
+                    finite = np.isfinite(y)
+                    found += [(name, x[finite], y[finite])] * bool(finite.any())
+        return found
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Paint:
@@ -189,8 +232,12 @@ class Plot(QGraphicsView):
         line.label.setFont(text_font(round(11 * self._theme.scale)))
         return self.add(line)
 
+    def name_curves(self, colours: Mapping[str, str]) -> None:
+        self._names = {QColor(colour).name(): name for name, colour in colours.items()}
+
     def add_legend(self, colours: Mapping[str, str]) -> Any:
         """The traces' names in their colours, in the top right corner."""
+        self.name_curves(colours)
         words = (f'<span style="color: {colour}">{name}</span>' for name, colour in colours.items())
         legend = pg.LabelItem(
             "&nbsp;&nbsp;".join(words), parent=self.item.getViewBox(), size="11px"
@@ -214,6 +261,7 @@ class Plot(QGraphicsView):
         return QSize(300, 200)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        self._click_timer.stop()
         self.double_clicked.emit()
 
 
@@ -229,21 +277,32 @@ class Glow(pg.GraphicsObject):
         self._rect, self._image = QRectF(), QImage()
 
     def show_image(self, image: DensityImage, half_width: float) -> None:
-        self._shown: tuple[DensityImage, float] = image, half_width
-        height, width = image.brightness.shape
-        self._pixels = self._table.take(image.brightness)  # The QImage does not own its memory.
+        rect = QRectF(-half_width, -image.extent, 2 * half_width, 2 * image.extent)
+        self.show_in(image.brightness, rect)
+
+    def show_in(self, brightness: ByteRows, rect: QRectF) -> None:
+        self.brightness, (height, width) = brightness, brightness.shape
+        self._pixels = self._table.take(brightness)  # The QImage does not own its memory.
         self._image = QImage(
             self._pixels.data, width, height, QImage.Format.Format_ARGB32_Premultiplied
         )
-        rect = QRectF(-half_width, -image.extent, 2 * half_width, 2 * image.extent)
         if rect != self._rect:
             self.prepareGeometryChange()
             self._rect = rect
         self.update()
 
+    def rows(self, title: str) -> list[list[object]]:
+        rect, (height, width) = self._rect, self.brightness.shape
+        x = rect.left() + (np.arange(width) + 0.5) * rect.width() / width
+        y = rect.top() + (np.arange(height) + 0.5) * rect.height() / height
+        return [
+            [title, *x],
+            *([place, *row] for place, row in zip(y, self.brightness, strict=True)),
+        ]
+
     def grey_copy(self, theme: Theme) -> "Glow":
         copy = Glow(replace(theme, glow=[theme.screen, theme.dim, theme.dim]))
-        copy.show_image(*self._shown)
+        copy.show_in(self.brightness, self._rect)
         return copy
 
     def boundingRect(self) -> QRectF:

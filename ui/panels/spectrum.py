@@ -19,6 +19,7 @@ class SpectrumPanel(PlotPanel):
     def build(self) -> None:
         self.max_hold = self.plot.add_curve(self.theme.highlight)
         self.curve = self.plot.add_curve(self.theme.trace)
+        self.plot.name_curves({"max hold": self.theme.highlight, "average": self.theme.trace})
         self._levels: Range | None = None
         self._resolution_hz = 0.0
 

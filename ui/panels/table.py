@@ -1,6 +1,6 @@
 """A table of readings above a plot."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
@@ -17,7 +17,7 @@ _COLUMN_CHARACTERS = (8, 16, 1, 9, 13)
 
 class TablePanel(PlotPanel):
     #: Two cells a row: the label of a reading, and its caption here. The first row is larger.
-    rows: tuple[Mapping[str, str], ...]
+    cells: tuple[Mapping[str, str], ...]
 
     def build(self) -> None:
         self.header.hide()
@@ -27,7 +27,7 @@ class TablePanel(PlotPanel):
         grid.setContentsMargins(8, 4, 10, 2)
         grid.setVerticalSpacing(1)
         grid.setHorizontalSpacing(4)
-        for row, cells in enumerate(self.rows):
+        for row, cells in enumerate(self.cells):
             for side, (label, caption) in enumerate(cells.items()):
                 self.captions[label] = Readout(text_font(), self.theme.dim)
                 self.captions[label].set_text(caption)
@@ -46,7 +46,7 @@ class TablePanel(PlotPanel):
         across = int(self.width() / (0.615 * sum(_COLUMN_CHARACTERS)))
         pixels = max(min(across, self.height() // 22), 9)
         for label, value in self.values.items():
-            large = label in self.rows[0]
+            large = label in self.cells[0]
             value.setFont(digits_font(round(1.5 * pixels) if large else pixels, bold=large))
             self.captions[label].setFont(text_font(pixels - 1, bold=large))
 
@@ -55,4 +55,18 @@ class TablePanel(PlotPanel):
         if with_readings:
             texts = readings(snapshot.result) if snapshot.result else {}
             for label, value in self.values.items():
-                value.set_text(texts.get(label, ABSENT))
+                value.set_text(texts.get(self.label_for(label, snapshot), ABSENT))
+
+    def label_for(self, label: str, snapshot: Snapshot) -> str:
+        """The reading that a cell shows."""
+        return label
+
+    @property
+    def has_trace(self) -> bool:
+        return True
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        yield from super().rows()
+        yield from (
+            (self.captions[x].toolTip(), "", value.text()) for x, value in self.values.items()
+        )

@@ -1,5 +1,7 @@
 """Pass or fail, in letters that can be read across the room."""
 
+from collections.abc import Iterable, Sequence
+
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout
@@ -82,3 +84,7 @@ class VerdictPanel(Panel):
         texts = readings(result) if result else {}
         for label, value in self.values.items():
             value.set_text(texts.get(label, ABSENT))
+
+    def rows(self) -> Iterable[Sequence[object]]:
+        yield "Verdict", self.word.text()
+        yield from ((label, value.text()) for label, value in self.values.items())

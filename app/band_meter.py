@@ -1,0 +1,67 @@
+"""The spectrum since the counters started, and the result fields that come from it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.measure.band import Channel, MaskFit
+from dsp.measure.spectrum import SpectrumAnalyser
+
+if TYPE_CHECKING:
+    from app.chain import Chain
+
+_BINS_PER_SYMBOL_RATE = 128
+
+
+class BandMeter:
+    """Its resolution goes by the symbol rate, so that no display setting changes a result."""
+
+    def __init__(self, chain: "Chain") -> None:
+        self._chain = chain
+        bins = _BINS_PER_SYMBOL_RATE * chain.samples_per_symbol
+        size = 2 ** int(np.clip(np.ceil(np.log2(bins)), 8, 15))
+        self._analyser = SpectrumAnalyser(chain.source.sample_rate, size, averages=2**62)
+
+    def process(self, samples: Samples) -> None:
+        self._analyser.process(samples)
+
+    def channel(self) -> Channel | None:
+        """About the carrier, once that is known."""
+        analyser, chain = self._analyser, self._chain
+        setup, counts = chain.received, chain.counts
+        if not analyser.segments or setup.waveform.kind == "auto":
+            return None
+        width_hz = setup.display.channel_width_hz or setup.link.bandwidth_hz(setup)
+        centre_hz = (counts.locked_symbols and chain.cfo_hz(counts)) or 0.0
+        spacing_hz = setup.display.channel_spacing_hz or width_hz
+        return Channel(
+            analyser.frequencies_hz,
+            analyser.density,
+            analyser.segments,
+            centre_hz,
+            width_hz,
+            spacing_hz,
+        )
+
+    def mask(self, channel: Channel) -> MaskFit | None:
+        setup = self._chain.received
+        wanted = {"auto": setup.waveform.kind}.get(choice := setup.display.spectrum_mask, choice)
+        waveform = setup.waveform
+        return (
+            channel.dvbs2_mask(waveform.symbol_rate, waveform.rolloff)
+            if wanted == "dvb-s2"
+            else None
+        )
+
+    def fields(self) -> dict[str, Any]:
+        if not (channel := self.channel()):
+            return {}
+        mask = self.mask(channel)
+        return {
+            "channel_power_dbfs": channel.power_db(),
+            "occupied_bandwidth_hz": channel.occupied_hz,
+            "acpr_lower_db": channel.acpr_db(-1),
+            "acpr_upper_db": channel.acpr_db(1),
+            "mask_margin_db": mask.margin_db if mask else None,
+        }

@@ -1,0 +1,58 @@
+"""The link that suits a signal: by its recording, or by what Auto has found."""
+
+from contextlib import closing, suppress
+from typing import Any
+
+from app.chain import Chain
+from app.errors import SetupError
+from app.setup import KEYS, Setup
+from app.setup_files import parse_values
+from hardware.formats import open_recording
+from hardware.recording import can_carry
+from hardware.settings import RAW_FORMATS, format_of
+
+_RECORDED_TABLES = ("waveform", "coding")
+
+
+def suited_values(setup: Setup, typed_by_hand: bool = True) -> dict[str, Any]:
+    """The waveform that Modemscope stored in it; or Auto, if it cannot hold the present one.
+
+    A raw file whose rate was `typed_by_hand` is left to be refused, since that may be a slip.
+    """
+    with closing(open_recording(setup.input)) as recording:
+        stored, rate = recording.setup, recording.sample_rate
+    if stored:
+        with suppress(SetupError):  # The samples are worth having without it.
+            values = {
+                name: value
+                for name, value in parse_values(stored).items()
+                if name in KEYS
+                and KEYS[name].table in _RECORDED_TABLES
+                and not KEYS[name].names_a_file(value)
+            }
+            setup.with_values(values)
+            return values
+    raw = format_of(setup.input.path) in (None, *RAW_FORMATS)
+    typed = typed_by_hand and raw and setup.input.sample_rate
+    if rate and not typed and not can_carry(rate, setup.waveform.symbol_rate):
+        return {"waveform.kind": "auto"}
+    return {}
+
+
+def found_values(chain: Chain) -> dict[str, Any]:
+    """Where the instrument sends the signal itself, Auto gives way to the link that does."""
+    setup, findings = chain.setup, chain.receiver.findings
+    if not findings:
+        return {}
+    if setup.source.kind == "simulated" or setup.pluto.transmit:
+        return {"waveform.kind": setup.waveform.sent}
+    waveform = findings.settings.waveform
+    names = ("kind", "modulation", "symbol_rate", "rolloff", "filter_span", "bursts")
+    values = {f"waveform.{name}": getattr(waveform, name) for name in names}
+    values["receiver.equaliser"] = findings.settings.receiver.equaliser
+    if setup.source.kind == "recording":
+        return values | {"input.shift_hz": setup.input.shift_hz + findings.centre_hz}
+    return values | {
+        "waveform.carrier_hz": setup.waveform.carrier_hz + findings.centre_hz,
+        "pluto.sample_rate": round(chain.source.sample_rate),
+    }

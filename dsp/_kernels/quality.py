@@ -1,0 +1,73 @@
+"""The sums behind the error summary."""
+
+import numpy as np
+
+from dsp._kernels.vector import energy, f32
+from dsp.arrays import Doubles, Indices, SampleRows, Samples
+from dsp.jit import Kernel, helper
+
+SUMS = 15
+_TILE = 512
+
+
+@helper
+def _angle(x: np.float32, y: np.float32) -> np.float32:
+    """|atan2(y, x)| within 2e-5, without a branch or a library call."""
+    across, up = abs(x), abs(y)
+    ratio = (up if up < across else across) / ((across if up < across else up) + f32(1e-30))
+    square = ratio * ratio
+    series = f32(0.180141) + square * (f32(-0.085133) + square * f32(0.0208351))
+    angle = ratio * (f32(0.999866) + square * (f32(-0.3302995) + square * series))
+    angle = angle if up < across else f32(np.pi / 2) - angle
+    return angle if x >= 0 else f32(np.pi) - angle
+
+
+@helper
+def _add_fit(values: Samples, sent: Samples, sums: Doubles) -> None:
+    ii = qq = iq = i_sum = q_sum = magnitude = phase = f32(0)
+    xi = yi = xq = yq = x_sum = y_sum = f32(0)
+    for n in range(values.size):
+        value, point = values[n], sent[n]
+        i, q = point.real, point.imag
+        x, y = value.real - i, value.imag - q
+        ii, qq, iq, i_sum, q_sum = ii + i * i, qq + q * q, iq + i * q, i_sum + i, q_sum + q
+        xi, yi, xq, yq = xi + x * i, yi + y * i, xq + x * q, yq + y * q
+        x_sum, y_sum = x_sum + x, y_sum + y
+        radial = np.sqrt(energy(value)) - np.sqrt(energy(point))
+        turn = _angle(value.real * i + value.imag * q, value.imag * i - value.real * q)
+        magnitude, phase = magnitude + radial * radial, phase + turn * turn
+    terms = (ii, qq, iq, i_sum, q_sum, xi, yi, xq, yq, x_sum, y_sum, magnitude, phase)
+    for k in range(13):
+        sums[2 + k] += terms[k]
+
+
+@Kernel
+def error_sums(
+    rows: SampleRows, starts: Indices, sent: Samples, stride: int, sums: Doubles
+) -> float:
+    """Return the largest |e|^2. `dsp.measure.quality.ErrorSums` names the sums.
+
+    The first two see every symbol. The others see one tile in `stride`, and are scaled to match.
+    """
+    energies = np.empty(_TILE, f32)
+    ordered = energies.view(np.int32)  # Positive floats order as these do, and these vectorise.
+    largest, tiles, fitted = np.int32(0), 0, 0
+    for row in range(rows.shape[0]):
+        for first in range(0, rows.shape[1], _TILE):
+            values, points = rows[row, first : first + _TILE], sent[starts[row] + first :]
+            error = f32(0)
+            for n in range(values.size):
+                energies[n] = energy(values[n] - points[n])
+                error += energies[n]
+            for n in range(values.size):
+                largest = max(largest, ordered[n])
+            sums[0] += values.size
+            sums[1] += error
+            if tiles % stride == 0:
+                _add_fit(values, points, sums)
+                fitted += values.size
+            tiles += 1
+    for k in range(2, SUMS):
+        sums[k] *= sums[0] / max(fitted, 1)
+    ordered[0] = largest
+    return float(energies[0])

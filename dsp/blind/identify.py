@@ -1,0 +1,74 @@
+"""From samples to a description of the signal in them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsp.arrays import Samples, mean_power
+from dsp.blind import bursts
+from dsp.blind.band import Band, Unsure, baseband, find_band
+from dsp.blind.modulation import Fit, classify
+from dsp.blind.timing import RATE, Timed, band_centre, matched
+from dsp.dvbc import framing
+from dsp.modulation.constellation import CABLE_MODULATIONS
+from dsp.modulation.irregular import cable_constellation
+
+_MOST_SYMBOLS = 1 << 16
+_CLASSIFIED_SYMBOLS = 12288
+_EDGE_SYMBOLS = 16
+_LEAST_SYMBOLS = 48
+
+
+@dataclass(frozen=True)
+class Description:
+    band: Band
+    bursts: bool
+    #: The constellation, or why there is none.
+    fit: Fit | Unsure
+    has_sync_bytes: bool = False
+
+
+def _longest_burst(samples: Samples, rolloff: float) -> tuple[Samples, bool]:
+    """And whether the signal comes in bursts. One that only starts late does not."""
+    levels = bursts.bin_levels(matched(samples, rolloff, 0.0))
+    if not (runs := bursts.active_runs(levels, bursts.noise_floor(levels))):
+        return samples, False
+    start, stop = max(runs, key=lambda run: run[1] - run[0])
+    size = RATE * bursts.BIN_SYMBOLS
+    return samples[start * size : stop * size], len(runs) > 1
+
+
+def _has_sync_bytes(fit: Fit) -> bool:
+    if fit.modulation not in CABLE_MODULATIONS:
+        return False
+    grid = cable_constellation(fit.modulation)
+    needed, indices = framing.search_symbols(grid.bits_per_symbol), grid.decide(fit.symbols)
+    senses = tuple(framing.Demapper(grid, inverted) for inverted in (False, True))
+    starts = range(0, indices.size - needed + 1, needed)
+    return any(framing.search_sync(indices[start:], senses).found for start in starts)
+
+
+def describe(samples: Samples, candidates: Sequence[str], known: Band | None = None) -> Description:
+    """The samples are free of DC. Raises `Unsure` if not even a symbol rate is found."""
+    if not (power := mean_power(samples)):
+        raise Unsure("Signal: the input is silent")
+    samples = samples / np.float32(math.sqrt(power))
+    band = known or find_band(samples)
+    if samples.size * band.symbol_rate < 4 * _LEAST_SYMBOLS:
+        raise Unsure("Signal: there are too few samples")
+    part, in_bursts = _longest_burst(baseband(samples, band, _MOST_SYMBOLS), band.rolloff)
+    part = part[-RATE * _CLASSIFIED_SYMBOLS :]
+    centre = band_centre(part, band.rolloff) if known or in_bursts else 0.0
+    timed = Timed.of(matched(part, band.rolloff, centre))
+    symbols = timed.at()[_EDGE_SYMBOLS:-_EDGE_SYMBOLS]
+    try:
+        if symbols.size < _LEAST_SYMBOLS:
+            raise Unsure("Signal: its bursts are too short to tell their modulation")
+        fit = classify(symbols, candidates, centre)
+    except Unsure as doubt:
+        return Description(band, in_bursts, doubt)
+    if not known:
+        band = replace(band, centre=band.centre + fit.frequency * band.symbol_rate)
+    return Description(band, in_bursts, fit, _has_sync_bytes(fit))

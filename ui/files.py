@@ -1,0 +1,122 @@
+"""What the window does with files. Trouble goes to the banner."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QInputDialog
+
+from app.errors import UsageError
+from app.monitor.log import CsvLog
+from app.opening import suited_values
+from app.recent import note_recent
+from app.recorder import recorder_for
+from app.setup import KEYS
+from app.setup_files import load_setup, save_setup
+from app.tours import is_tour, load_tour
+from hardware.source import Question, SourceError
+from ui.dialogs import write_picture
+from ui.panels import PANELS
+from ui.panels.base import Panel
+from ui.panels.panel_menu import export
+from ui.report import write_report
+
+if TYPE_CHECKING:
+    from ui.window import MainWindow
+
+
+class Files:
+    def __init__(self, window: "MainWindow") -> None:
+        self._window, self._model, self._engine = window, window.model, window.engine
+        self.dialog: QInputDialog | None = None
+
+    @contextmanager
+    def reporting(self, topic: str = "file") -> Iterator[None]:
+        try:
+            yield
+        except UsageError as error:
+            self._window.banner.tell(topic, str(error))
+        else:
+            self._window.banner.tell(topic, None)
+
+    def open(self, path: Path) -> None:
+        """Whatever was dropped on the window."""
+        if path.suffix.lower() != ".toml":
+            self.open_recording(path)
+        else:
+            (self.open_tour if is_tour(path) else self.open_setup)(path)
+
+    def open_setup(self, path: Path) -> None:
+        with self.reporting():
+            self._model.replace(load_setup(path).disarmed())
+            self._engine.restart()
+            note_recent(path)
+
+    def save_setup(self, path: Path) -> None:
+        with self.reporting():
+            save_setup(self._model.setup, path)
+            note_recent(path)
+
+    def open_tour(self, name: str | Path) -> None:
+        with self.reporting():
+            tour = load_tour(name)
+            tour.check_panels(PANELS)
+            self._window.start_lecture(tour)
+
+    def open_recording(self, path: Path) -> None:
+        self._play({"source.kind": "recording", "input.path": str(path)})
+        note_recent(path)
+
+    def _play(self, values: dict[str, str]) -> None:
+        with self.reporting():
+            setup = self._model.setup.edited(values)
+            with suppress(SourceError):  # The engine meets it too, and tells or asks.
+                setup = setup.with_values(suited_values(setup, typed_by_hand=False))
+            self._model.replace(setup)
+            self._engine.restart()
+
+    def ask(self, question: Question) -> None:
+        """The window stays live behind the dialog."""
+        if self.dialog:
+            self.dialog.reject()
+        self.dialog = dialog = QInputDialog(self._window)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setWindowTitle(Path(self._model.setup.input.path).name)
+        label = KEYS[question.key].declaration.label
+        dialog.setLabelText(
+            "Which is to be played?" if question.choices else f"{label}, such as 2.4M:"
+        )
+        if question.choices:
+            dialog.setComboBoxItems(question.choices)
+        dialog.textValueSelected.connect(lambda text: self._play({question.key: text}))
+        dialog.finished.connect(lambda: setattr(self, "dialog", None))
+        dialog.show()
+
+    def start_log(self, path: Path) -> None:
+        with self.reporting():
+            self._engine.log_to(CsvLog(path))
+
+    def start_recording(self, path: Path) -> None:
+        """The dialog has asked before replacing the file of this name."""
+        with self.reporting():
+            self._engine.record_to(recorder_for(path, self._model.setup, replace=path.exists()))
+
+    def save_capture(self, path: Path) -> None:
+        with self.reporting():
+            self._engine.save_capture(recorder_for(path, self._model.setup, replace=path.exists()))
+
+    def export(self, panel: Panel, path: Path) -> None:
+        with self.reporting():
+            export(panel, path)
+
+    def save_picture(self, path: Path) -> None:
+        with self.reporting():
+            write_picture(self._window.in_sight, path)
+
+    def save_report(self, path: Path) -> None:
+        with self.reporting():
+            window = self._window
+            window.workspace.show_snapshot(window.snapshot)
+            write_report(path, window.snapshot, window.workspace.grab())

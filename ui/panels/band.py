@@ -1,0 +1,69 @@
+"""Channel power, occupied bandwidth, ACPR and the mask."""
+
+import numpy as np
+
+from app.snapshot import Snapshot
+from dsp.quantities import split_prefix
+from ui.panels.plot import Range, steady_range
+from ui.panels.table import TablePanel
+
+
+class BandPanel(TablePanel):
+    name = "band"
+    title = "Channel power and mask"
+    x_label = "Offset from centre (Hz)"
+    y_label = "Density (dB)"
+    cells = (
+        {"Channel power": "Power", "Mask": "Mask"},
+        {"ACPR, lower": "ACPR −", "ACPR, upper": "ACPR +"},
+        {"Occupied bandwidth": "99 % BW", "Mask margin": "Margin"},
+    )
+
+    def build(self) -> None:
+        super().build()
+        self.edges = self.plot.add_curve(self.theme.dim, dashed=True)
+        self.mask = self.plot.add_curve(self.theme.reference)
+        self.curve = self.plot.add_curve(self.theme.trace)
+        colours = {
+            "channel": self.theme.dim,
+            "mask": self.theme.reference,
+            "mean": self.theme.trace,
+        }
+        self.plot.add_legend(colours)
+        self._levels: Range | None = None
+
+    def draw(self, snapshot: Snapshot) -> str | None:
+        trace = snapshot.traces.band
+        if isinstance(trace, str):
+            return trace
+        channel, levels = trace.channel, trace.levels_db
+        edge_hz = -float(channel.frequencies_hz[0])
+        reach_hz = channel.spacing_hz + 0.6 * channel.width_hz
+        low, high = (
+            max(channel.centre_hz - reach_hz, -edge_hz),
+            min(channel.centre_hz + reach_hz, edge_hz),
+        )
+        edge, prefix = split_prefix(edge_hz)
+        scale, shown = (
+            edge / edge_hz,
+            np.abs(channel.frequencies_hz - channel.centre_hz) <= reach_hz,
+        )
+        if np.count_nonzero(shown) < 2:
+            return "The channel is narrower than the resolution."
+        x = channel.frequencies_hz[shown] * scale
+        self.curve.setData(x, levels[shown], skipFiniteCheck=True)
+        self.mask.setVisible(bool(trace.mask))
+        if trace.mask:
+            limits = np.concatenate(
+                [trace.mask.upper_db[shown], [np.nan], trace.mask.lower_db[shown]]
+            )
+            self.mask.setData(np.concatenate([x, x[:1], x]), limits, connect="finite")
+        bottom = max(min(float(levels[shown].min()), -42 if trace.mask else -15), -90)
+        self._levels = steady_range(self._levels, bottom, float(levels[shown].max()) + 5, 10)
+        sides = channel.centre_hz + np.array([-0.5, -0.5, 0.5, 0.5]) * channel.width_hz
+        self.edges.setData(sides * scale, np.tile(self._levels, 2), connect="pairs")
+        self.plot.set_labels(f"Offset from centre ({prefix}Hz)", self.y_label)
+        self.plot.set_ranges(
+            (float(f"{low * scale:.2g}"), float(f"{high * scale:.2g}")), self._levels
+        )
+        return None
