@@ -10,7 +10,7 @@ from app.monitor.monitor import FrameSink, Monitor, PacketSink
 from app.recorder import Recorder
 from app.result import Result
 from app.setup import Setup
-from dsp.jit import all_kernels
+from dsp.jit import prepare
 from hardware.source import DeviceError, EventKind
 
 DEFAULT_SYMBOLS = 1_000_000
@@ -93,8 +93,7 @@ def measure(
     chain = Chain(setup.with_values({"input.loop": False}), Monitor(log, packets, recorder, frames))
     result = None
     try:
-        for kernel in all_kernels():  # Now, so that compiling is not counted as processing.
-            kernel.compile()
+        prepare()
         chain.monitor.note(EventKind.STARTED, chain.source.title)
         while span.share_done(chain) < 1 and chain.step(span.next_block(chain)):
             if watch and not watch(chain, span.share_done(chain)):

@@ -17,7 +17,7 @@ from app.recorder import LastCapture, Recorder
 from app.scopes import Scopes
 from app.setup import Setup
 from app.snapshot import RunState, Snapshot, Traces
-from dsp.jit import all_kernels
+from dsp.jit import all_kernels, prepare
 from hardware.source import EventKind, Question, SourceError, StillTransmittingError
 
 SNAPSHOTS_PER_SECOND = 32
@@ -75,6 +75,7 @@ class Runner:
             return False
         kernels = all_kernels()
         if self._kernels_compiled == len(kernels):
+            prepare()
             return False
         kernels[self._kernels_compiled].compile()
         self._kernels_compiled += 1

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp._kernels.filters import FRACTION_BITS, resample
+from dsp._kernels.filters import FRACTION_BITS, decimate, resample
 from dsp._kernels.vector import TAPS_PER_VECTOR
 from dsp.arrays import FloatRows, Samples, aligned_empty, as_samples
 
@@ -123,4 +123,28 @@ class Resampler:
             whole, fraction = divmod(self._time, _ONE)
             index = whole - self._lead - first
             resample(data, self._bank, index, fraction, *divmod(self._step, _ONE), out)
+            self._time += out.size * self._step
+
+
+class Decimator(Resampler):
+    """The same at a small whole step, which must stay as it is, as must the time."""
+
+    MOST_STEP = 8
+
+    def __init__(self, response: Response, half_width: float, step: int) -> None:
+        super().__init__(response, half_width, step, phases=1)
+        reach, room = self._lead, 3 * step
+        taps = response(reach - np.arange(2 * reach + 1.0))
+        width = -(-(taps.size + room) // TAPS_PER_VECTOR) * TAPS_PER_VECTOR
+        rows = [np.pad(taps, (k * step, width - taps.size - k * step)) for k in range(4)]
+        self._bank, self._whole_step = pack_bank(np.array(rows)), step
+        self._lead, self._taps = reach + room, room + width
+        self.reset()
+
+    def _filter(self, data: Samples, first: int, out: Samples) -> None:
+        if out.size:
+            step, time = self._whole_step, self._time >> FRACTION_BITS
+            place = time // step % 4  # By the time alone, so that every split rounds alike.
+            index = time - self._lead - first + (3 - place) * step
+            decimate(data, self._bank, index, place, step, out)
             self._time += out.size * self._step

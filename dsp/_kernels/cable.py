@@ -79,10 +79,13 @@ def rs_correct(
             for k in range(_PARITY):
                 syndromes[j] = _times(syndromes[j], powers[j], powers, logs) ^ remainders[row, k]
         errors, found = _locator(syndromes, locator, powers, logs), 0
-        for degree in range(_LENGTH if 2 * errors <= _PARITY else 0):
+        first = logs[locator[1]] if errors == 1 else 0  # One error needs no search.
+        for degree in range(first, _LENGTH if 2 * errors <= _PARITY else 0):
             if _value(locator, errors + 1, powers[255 - degree], powers, logs) == 0:
                 places[found] = degree
                 found += 1
+                if found == errors:
+                    break
         corrected[row] = errors if found == errors else -1
         if found != errors:
             continue

@@ -65,6 +65,29 @@ def resample(
 
 
 @Kernel
+def decimate(
+    samples: Samples, bank: FloatRows, index: int, place: int, step: int, out: Samples
+) -> None:
+    """Outputs come in fours that read the same samples, each with the taps in another place.
+
+    Loading the samples costs more than multiplying them, so that is nearly three times as fast.
+    `index` is the first sample of the first output's four, and `place` its place among them.
+    """
+    vectors, made = bank.shape[1] // (2 * TAPS_PER_VECTOR), 0
+    while made < out.size:
+        if place == 0 and made + 8 <= out.size:
+            a, b = index, index + 4 * step
+            values = dots(samples, (a, a, a, a, b, b, b, b), bank, (0, 1, 2, 3, 0, 1, 2, 3), vectors)
+            for k in range(8):
+                out[np.uint64(made + k)] = values[k]
+            made, index = made + 8, index + 8 * step
+        else:
+            out[made] = dots(samples, (index,), bank, (place,), vectors)[0]
+            made, place = made + 1, (place + 1) % 4
+            index += 4 * step * (place == 0)
+
+
+@Kernel
 def mix(samples: Samples, cycles: float, frequency: float, gain: float, out: Samples) -> None:
     for n in range(samples.size):
         out[n] = samples[n] * scaled(phasor(cycles + frequency * n), f32(gain))

@@ -50,16 +50,17 @@ def _fit_line(state: Any, mean: complex, variance: float) -> bool:
 
 
 @Kernel
-def remove_dc(
+def estimate_dc(
     segments: SampleRows,
     symbols_per_segment: float,
     state: Annotated[Any, DC_STATE],
-    out: SampleRows,
-    removed: Samples,
+    offsets: Samples,
+    slopes: Samples,
 ) -> None:
+    """For each segment: the offset at its middle, and its change over the segment."""
     length = segments.shape[1]
     for row in range(segments.shape[0]):
-        segment, cleaned = segments[row], out[row]
+        segment = segments[row]
         first = segment[0]  # Taken off first, so that a large offset does not swamp the sums.
         real, imaginary, total = f32(0), f32(0), f32(0)
         for n in range(length):
@@ -83,16 +84,16 @@ def remove_dc(
         state.fast += (mean - state.fast) / min(state.count, _FAST_SEGMENTS)
 
         present = energy(state.slow) > _SIGNIFICANT * variance / state.count
-        offset = np.complex64(state.slow if present else 0)
-        if _fit_line(state, mean, variance):
-            start, slope = (
-                np.complex64(state.line - state.slope / 2),
-                np.complex64(state.slope / length),
-            )
-            for n in range(length):
-                cleaned[n] = segment[n] - start - scaled(slope, f32(np.int32(n)))
-            removed[row] = state.line
-        else:
-            for n in range(length):
-                cleaned[n] = segment[n] - offset
-            removed[row] = offset
+        drifting = _fit_line(state, mean, variance)
+        offsets[row] = state.line if drifting else state.slow if present else 0
+        slopes[row] = state.slope if drifting else 0
+
+
+@Kernel
+def remove_dc(segments: SampleRows, offsets: Samples, slopes: Samples, out: SampleRows) -> None:
+    length = segments.shape[1]
+    for row in range(segments.shape[0]):
+        segment, cleaned = segments[row], out[row]
+        start, slope = offsets[row] - scaled(slopes[row], f32(0.5)), scaled(slopes[row], f32(1 / length))
+        for n in range(length):
+            cleaned[n] = segment[n] - start - scaled(slope, f32(np.int32(n)))

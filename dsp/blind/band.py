@@ -63,7 +63,7 @@ def _half_power_edges(
         start, stop = max(runs, key=lambda run: float(excess[run[0] : run[1]].sum()))
         quarter = (stop - start) // 4
         level = float(np.mean(excess[start + quarter : stop - quarter]))
-    return start - 0.5, stop - 0.5
+    return (start - 0.5, stop - 0.5) if floor + level > contrast * floor else None
 
 
 def _rough_band(samples: Samples) -> tuple[float, float]:

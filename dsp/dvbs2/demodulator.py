@@ -31,7 +31,7 @@ class Dvbs2Demodulator(Demodulator):
     A frame that is not followed by a header counts only if it decodes, and otherwise as lost.
     """
 
-    framed = True
+    framed = replays = True
     latency_symbols = _LOOK_BACK + 2 * 33282
 
     def __init__(self, settings: LinkSettings, schedule: Schedule) -> None:

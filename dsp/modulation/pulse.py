@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Doubles
-from dsp.resampler import Resampler
+from dsp.resampler import Decimator, Resampler
 
 _PHASES_PER_SYMBOL = 1024  # Rounding a time to this grid leaves an error near -67 dB.
 
@@ -64,17 +64,21 @@ def shaping_filter(
 
 
 def matched_filter(
-    rolloff: float, span: int, samples_per_symbol: float, slack: int = 0
+    rolloff: float, span: int, samples_per_symbol: float, slack: int = 0, steady: bool = False
 ) -> Resampler:
-    """Samples in, 2 samples a symbol out, with unit gain from the shaping filter's symbols."""
-    norm = _norm(rolloff, span) * samples_per_symbol
-    return Resampler(
-        lambda t: root_raised_cosine(t / samples_per_symbol, rolloff) / norm,
-        span / 2 * samples_per_symbol,
-        samples_per_symbol / 2,
-        phases=2 * math.ceil(_PHASES_PER_SYMBOL / 2 / samples_per_symbol),
-        slack=slack,
-    )
+    """Samples in, 2 samples a symbol out, with unit gain from the shaping filter's symbols.
+
+    A `steady` one will never have its step or its time changed, and may be faster for it.
+    """
+    norm, step = _norm(rolloff, span) * samples_per_symbol, samples_per_symbol / 2
+
+    def response(samples: Doubles) -> Doubles:
+        return root_raised_cosine(samples / samples_per_symbol, rolloff) / norm
+
+    if steady and step == round(step) <= Decimator.MOST_STEP:
+        return Decimator(response, span * step, round(step))
+    phases = 2 * math.ceil(_PHASES_PER_SYMBOL / 2 / samples_per_symbol)
+    return Resampler(response, span * step, step, phases=phases, slack=slack)
 
 
 def interpolation_taps(times: ArrayLike, taps: int, rolloff: float) -> Doubles:

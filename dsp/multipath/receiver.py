@@ -68,7 +68,7 @@ class PreambleReceiver(Receiver):
                 self._known = (truth.response, self._learn(truth.response))
             cleaned = without_carrier(samples, truth)
         else:
-            cleaned = self._dc.process(samples)
+            cleaned = self._dc.process(samples).copy()  # The caller may reuse its buffer.
             self._silent = self._dc.power < 1e-30
         self._samples += len(samples)
         self._total += len(samples)

@@ -85,7 +85,8 @@ class Demodulator(BackEnd, ABC):
     frequency: float | None = None
     #: Whether it has found something that only a signal with usable timing has.
     sees_signal = False
-    wants_history = False
+    #: Whether it ever calls `Timing.replay`, and whether it may need all that is coming for that.
+    replays = wants_history = False
     #: Whether the equaliser runs while `receiver.equaliser` is auto.
     equalises = False
     #: Whether the front end looks for a clock that is too far off for its loop to pull in.

@@ -31,10 +31,10 @@ _WORTH_RETUNING = 0.03  # Three times the survey's own error, in symbol rates.
 
 
 def receive_filter(
-    waveform: WaveformSettings, matched: bool, samples_per_symbol: float, slack: int = 0
+    waveform: WaveformSettings, matched: bool, samples_per_symbol: float, slack: int = 0, steady: bool = False
 ) -> Resampler:
-    make = matched_filter if matched else band_filter
-    return make(waveform.rolloff, waveform.filter_span, samples_per_symbol, slack)
+    shape = waveform.rolloff, waveform.filter_span, samples_per_symbol
+    return matched_filter(*shape, slack, steady) if matched else band_filter(*shape, slack)
 
 
 def eye_windows(
@@ -69,7 +69,7 @@ class FrontEnd:
         self._dc = DcRemover(self.segment, SEGMENT_SYMBOLS)
         self._survey = SpectrumSurvey(waveform.rolloff, samples_per_symbol)
         self.tuner = Tuner(samples_per_symbol)
-        self._filter = receive_filter(waveform, settings.matched_filter, samples_per_symbol)
+        self._filter = receive_filter(waveform, settings.matched_filter, samples_per_symbol, steady=True)
         self._history = History(
             lambda: receive_filter(waveform, settings.matched_filter, samples_per_symbol),
             samples_per_symbol,
@@ -116,13 +116,15 @@ class FrontEnd:
         measured = self._settings.gain_control and self.timing.power > _SILENCE
         return 1 / math.sqrt(self.timing.power) if measured else 1.0
 
-    def feed(self, samples: Samples, frequency: float | None, keep: bool = False) -> None:
+    def feed(self, samples: Samples, frequency: float | None, keep: bool | None = None) -> None:
         """Filter a block, tuned to the CFO in cycles a symbol, or else by the spectrum.
 
-        With `keep`, earlier blocks stay available to `replay`.
+        With `keep`, earlier blocks stay available to `replay`; with None, not even the last.
         """
         samples = self._dc.process(samples)
-        self._history.add_samples(samples, keep)
+        self._replays = keep is not None
+        if self._replays:
+            self._history.add_samples(samples.copy(), bool(keep))
         if frequency is None:
             self._survey.process(samples)
             frequency = self._survey.centre
@@ -151,7 +153,8 @@ class FrontEnd:
         """The block's next symbols. There are more while `timing.paused`."""
         strobes = self.timing.process(self._unread, most)
         self._unread = no_samples()
-        self._history.add_strobes(strobes)
+        if self._replays:
+            self._history.add_strobes(strobes)
         if self.equaliser:
             strobes = self.equaliser.process(strobes)
         self.recent.append(strobes)

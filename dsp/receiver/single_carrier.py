@@ -106,7 +106,7 @@ class SingleCarrierReceiver(Receiver):
             front.equaliser = None
             return
         if not front.equaliser or front.equaliser.taps.size != settings.equaliser_taps:
-            front.equaliser = Equaliser(settings.equaliser_taps, grid)
+            front.equaliser = Equaliser(settings.equaliser_taps, grid, self.latency_symbols)
             front.equaliser.reset(front.count)
         front.equaliser.frozen = settings.equaliser == "frozen"
 
@@ -124,7 +124,8 @@ class SingleCarrierReceiver(Receiver):
 
     def _run_step(self, samples: Samples) -> None:
         """If the lock goes in a long step, the rest of it is searched in short pieces."""
-        self._front.feed(samples, self._demodulator.frequency, self._demodulator.wants_history)
+        keep = self._demodulator.wants_history if self._demodulator.replays else None
+        self._front.feed(samples, self._demodulator.frequency, keep)
         searching = self._demodulator.frequency is None and not self._front.timing.locked
         if self._demodulator.searches_clock and searching and self._front.band_stands_out:
             self._front.search_clock()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp._kernels.level import DC_STATE, remove_dc
+from dsp._kernels.level import DC_STATE, estimate_dc, remove_dc
 from dsp.arrays import Backlog, Doubles, Samples
 from dsp.jit import LoopState
 
@@ -15,7 +15,8 @@ class DcRemover:
     A notch that is always on would take a part of the signal with it, which 256-QAM notices.
     The mean lengthens to 4096 segments, and starts again when the offset moves; one that is
     drifting is fitted with a straight line instead. Output comes in
-    whole segments of `segment` samples, each of which spans `symbols_per_segment` symbols.
+    whole segments, and is the input itself where nothing is taken off. A segment has
+    `segment` samples and spans `symbols_per_segment` symbols.
     """
 
     def __init__(self, segment: int, symbols_per_segment: float) -> None:
@@ -42,7 +43,11 @@ class DcRemover:
         whole = len(self._backlog) // self._segment * self._segment
         segments = self._backlog.take(whole).reshape(-1, self._segment)
         self._backlog.detach()
-        out, removed = np.empty_like(segments), np.empty(len(segments), np.complex64)
-        remove_dc(segments, self._symbols_per_segment, self._state.record, out, removed)
-        self._removed.keep_newest(removed * self.enabled, removed.size + _REMEMBERED_SEGMENTS)
-        return (out if self.enabled else segments).ravel()
+        offsets, slopes = np.empty((2, len(segments)), np.complex64)
+        estimate_dc(segments, self._symbols_per_segment, self._state.record, offsets, slopes)
+        self._removed.keep_newest(offsets * self.enabled, offsets.size + _REMEMBERED_SEGMENTS)
+        if not (self.enabled and offsets.any()):
+            return segments.ravel()
+        out = np.empty_like(segments)
+        remove_dc(segments, offsets, slopes, out)
+        return out.ravel()

@@ -84,7 +84,9 @@ class GridWatch:
         self._usual, self._bad_rows = math.inf, 0
 
     def first_bad_row(self, misfits: Doubles) -> int | None:
-        for row, misfit in enumerate(misfits.tolist() if self._least < math.inf else ()):
+        # While none is bad, only the last rows are remembered in what is usual.
+        first = max(misfits.size - 64, 0) if misfits.max(initial=0) <= self._least else 0
+        for row, misfit in enumerate(misfits[first:].tolist(), first):
             bad = misfit > max(self._least, 1.4 * self._usual)
             self._bad_rows = self._bad_rows + 1 if bad else 0
             if self._bad_rows == 4:

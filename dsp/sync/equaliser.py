@@ -26,8 +26,9 @@ class Equaliser:
     phase as they were, so that the carrier stages do not notice it.
     """
 
-    def __init__(self, taps: int, constellation: Constellation) -> None:
-        self._grid, self._size = constellation, taps
+    def __init__(self, taps: int, constellation: Constellation, shown: int = 1 << 30) -> None:
+        """Only the eye needs the midpoints, so only a block's last `shown` are filtered."""
+        self._grid, self._size, self._shown = constellation, taps, shown
         #: The tap of the direct ray, and so the symbols by which the output is late.
         self.delay = taps // 4
         self._symbols = Fir(as_samples(np.arange(taps) == self.delay))
@@ -59,11 +60,11 @@ class Equaliser:
         self._inputs.keep_newest(strobes.symbols, 4 * TRAINING_SYMBOLS)
         if not (self._started or self.frozen):
             self.ready_at = self._inputs.end
-        return dataclasses.replace(
-            strobes,
-            symbols=self._symbols.process(strobes.symbols),
-            midpoints=self._midpoints.process(strobes.midpoints),
-        )
+        midpoints = np.empty_like(strobes.midpoints)
+        midpoints[: -self._shown] = 0
+        midpoints[-self._shown :] = self._midpoints.process(strobes.midpoints[-self._shown :])
+        symbols = self._symbols.process(strobes.symbols)
+        return dataclasses.replace(strobes, symbols=symbols, midpoints=midpoints)
 
     @property
     def due(self) -> bool:

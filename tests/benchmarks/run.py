@@ -19,7 +19,7 @@ from scipy import fft
 
 from app.setup_files import load_preset
 from dsp.fec.circulant_ldpc import standard_code
-from dsp.jit import all_kernels
+from dsp.jit import prepare
 from dsp.phase_noise.generator import PhaseNoise
 from dsp.phase_noise.masks import MASKS
 from hardware.simulated import SimulatedSource
@@ -157,7 +157,6 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    for kernel in all_kernels():
-        kernel.compile()
+    prepare()
     for name in sys.argv[1:] or BENCHMARKS:
         BENCHMARKS[name]()

@@ -7,7 +7,7 @@ from scipy import signal
 
 from app.sweep.plan import StopRule, Sweep, parse_axis
 from app.sweep.runner import choose_workers, run_sweep
-from dsp.jit import all_kernels
+from dsp.jit import prepare
 from tests.signals import ORDERS, make_setup, shaped
 
 MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
@@ -55,8 +55,7 @@ def figure(workers, max_bits=10_000_000):
 
 
 if __name__ == "__main__":
-    for kernel in all_kernels():
-        kernel.compile()
+    prepare()
     plain, one, default = seconds(plain_figure), seconds(figure, 1), seconds(figure, None)
     print(f"Four-modulation figure: plain {plain:.1f} s, one worker {one:.1f}, all {default:.1f}")
     print(f"Ratio {plain / min(one, default):.1f} (target 5)")

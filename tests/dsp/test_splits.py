@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dsp.channel.channel import Channel, Signal
 from dsp.channel.noise import GaussianNoise
 from dsp.channel.settings import ChannelSettings
-from dsp.modulation.pulse import band_filter, matched_filter, shaping_filter
+from dsp.modulation.pulse import band_filter, matched_filter, root_raised_cosine, shaping_filter
 from dsp.oscillator import Oscillator
 from dsp.sync.dc import DcRemover
 from dsp.sync.gardner import GardnerLoop
@@ -23,6 +23,7 @@ IMPAIRED = ChannelSettings(cfo_ppm=50, sco_ppm=-300, time_shift=1.7, phase_deg=1
 BLOCKS = {
     "shaping": lambda: shaping_filter(0.2, 17, 2.7),
     "matched, whole": lambda: matched_filter(0.2, 30, 4),
+    "matched, steady": lambda: matched_filter(0.2, 30, 6, steady=True),
     "matched, not whole": lambda: matched_filter(0.2, 2, 41.3),
     "band": lambda: band_filter(0.2, 30, 3),
     "oscillator": lambda: Oscillator(0.01234),
@@ -43,6 +44,15 @@ def test_blocks(name, shares):
     pieces = np.concatenate([block.process(piece) for piece in split(SAMPLES, shares)])
     assert whole.size > 700
     np.testing.assert_allclose(pieces, whole, atol=2e-6)
+
+
+@pytest.mark.parametrize("sps", [2, 4, 6, 16])
+@pytest.mark.parametrize("span", [2, 7, 30])
+def test_the_steady_filter_is_a_plain_convolution(sps, span):
+    taps = root_raised_cosine(np.arange(-span * sps // 2, span * sps // 2 + 1) / sps, 0.2)
+    out = matched_filter(0.2, span, sps, steady=True).process(SAMPLES)
+    expected = np.convolve(SAMPLES, taps, "same")[:: sps // 2][: out.size]
+    np.testing.assert_allclose(out / out.std(), expected / expected.std(), atol=1e-5)
 
 
 @pytest.mark.parametrize("mode", ["tracking", "first-order", "off"])

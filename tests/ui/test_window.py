@@ -140,9 +140,12 @@ def test_a_recording_plays_to_its_end(driver, tmp_path):
     driver.click("input.loop")
     driver.click("input.path")
     answer_dialog(driver, tmp_path / "R&D.cf32")
+    assert driver.until(lambda s: s.question).question.key == "input.sample_rate"
+    driver.window.files.dialog.reject()
+    driver.type("input.sample_rate", "20M")
     snapshot = driver.until(lambda s: s.state is RunState.ENDED)
     assert (snapshot.result.frames, snapshot.source_title) == (95, "R&D.cf32")
-    assert "is assumed" in driver.window.banner.text()
+    assert not driver.window.banner.text()
 
 
 def test_nan_samples_show_in_the_banner(driver, tmp_path):
