@@ -29,6 +29,7 @@ class WindowRequest:
     scpi: tuple[int, str] | None = None  #: The port and the host to listen on.
     tour: Tour | None = None
     recorder: Recorder | None = None
+    theme: str | None = None
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -56,6 +57,7 @@ def _window_parser() -> argparse.ArgumentParser:
     add("--screenshot", metavar="OUT.png", type=Path, help="save the window and exit")
     add("--after", metavar="SECONDS", type=_delay, default=2.0, help="of running; default: 2")
     add("--size", metavar="WxH", type=_size, help="of the window")
+    add("--theme", choices=("dark", "light"), help="default: the last one used")
     add("--tour", metavar="NAME | FILE.toml", help="start in lecture mode")
     common.add_bench_arguments(parser)
     common.add_setup_arguments(parser)
@@ -94,6 +96,7 @@ def _window_request(argv: Sequence[str]) -> WindowRequest:
         arguments.scpi,
         load_tour(arguments.tour) if arguments.tour else None,
         common.recorder_from(arguments, setup),
+        arguments.theme,
     )
 
 

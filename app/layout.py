@@ -12,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.errors import UsageError
 from app.files import replacing
+from app.setup import Setup
+from app.setup_files import read_values, save_setup
 from dsp.text_files import read_text
 
 SLOTS = tuple(f"slot{index}" for index in range(6))
@@ -37,6 +39,7 @@ class Layout(BaseModel):
     panels: list[str] = Field(min_length=len(SLOTS), max_length=len(SLOTS))
     docks: Any
     folded: list[str] = []
+    theme: Literal["dark", "light"] = "dark"
     geometry: str = Field("", pattern=r"^([0-9a-f]{2})*$")  #: Qt's own record, in hexadecimal.
 
 
@@ -53,9 +56,12 @@ def _slots_in(node: Any) -> Iterator[str]:
         yield from _slots_in(child)
 
 
-def _set_aside(path: Path) -> Path:
+def _keep(path: Path) -> str:
     names = (path.with_name(f"{path.stem}.kept-{n}{path.suffix}") for n in itertools.count(1))
-    return path.rename(next(name for name in names if not name.exists()))
+    try:
+        return f"It is kept as {path.rename(next(name for name in names if not name.exists()))}."
+    except OSError:
+        return f"It is left at {path}."
 
 
 def load_layout(panels: Collection[str]) -> Layout | None:
@@ -68,11 +74,8 @@ def load_layout(panels: Collection[str]) -> Layout | None:
         whole = layout.docks[0] != "dock" and sorted(_slots_in(layout.docks)) == list(SLOTS)
         if not whole or len(set(layout.panels) & set(panels)) != len(SLOTS):
             raise ValueError("its panels are not known")
-    except (ValueError, TypeError, LookupError) as error:
-        try:
-            kept = f"It is kept as {_set_aside(path)}."
-        except OSError:
-            kept = f"It is left at {path}."
+    except (ValueError, TypeError, LookupError, RecursionError) as error:
+        kept = _keep(path)
         raise UsageError(
             f"The saved layout is damaged or from a newer version, so the default is used. {kept}"
         ) from error
@@ -87,3 +90,20 @@ def save_layout(layout: Layout) -> None:
 
 def last_setup_path() -> Path:
     return config_folder() / "last-setup.toml"
+
+
+def set_aside_a_bad_last_setup() -> None:
+    """It would be replaced at the next close, so it is renamed, and that is said."""
+    path = last_setup_path()
+    try:
+        if os.path.exists(path):  # noqa: PTH110
+            read_values(path)
+    except UsageError as error:
+        raise UsageError(
+            f"The last setup is damaged or from a newer version. {_keep(path)}"
+        ) from error
+
+
+def save_last_setup(setup: Setup) -> None:
+    config_folder().mkdir(parents=True, exist_ok=True)
+    save_setup(setup.disarmed(), last_setup_path())

@@ -1,15 +1,17 @@
 """The link that suits a signal: by its recording, or by what Auto has found."""
 
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from typing import Any
 
 from app.chain import Chain
 from app.errors import SetupError
 from app.setup import KEYS, Setup
-from app.setup_files import parse_values
+from app.setup_files import DEFAULT_PRESET, load_preset, parse_values
 from hardware.formats import open_recording
 from hardware.recording import can_carry
 from hardware.settings import RAW_FORMATS, format_of
+from hardware.source import SourceError
 
 _RECORDED_TABLES = ("waveform", "coding")
 
@@ -37,6 +39,22 @@ def suited_values(setup: Setup, typed_by_hand: bool = True) -> dict[str, Any]:
     if rate and not typed and not can_carry(rate, setup.waveform.symbol_rate):
         return {"waveform.kind": "auto"}
     return {}
+
+
+def assemble(preset: str | None, values: Mapping[str, Any]) -> Setup:
+    """A preset with these values, and with what they imply for a recording or a radio."""
+    values = dict(values)
+    if values.get("input.path"):
+        values.setdefault("source.kind", "recording")
+    if values.get("source.kind", "simulated") != "simulated":  # A preset may know the channel.
+        values.setdefault("receiver.ideal_sync", False)
+    base = load_preset(DEFAULT_PRESET if preset is None else preset)
+    link_named = preset or values.keys() & {"waveform.kind", "waveform.symbol_rate"}
+    if values.get("source.kind") == "recording" and not link_named:
+        of_input = {k: v for k, v in values.items() if k.startswith(("input.", "source."))}
+        with suppress(SourceError):  # It is told again when the recording is played.
+            values = suited_values(base.with_values(of_input)) | values
+    return base.with_values(values)
 
 
 def found_values(chain: Chain) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from app.setup_files import presets
 from app.tours import load_tour, shipped_tours
 from hardware.settings import RECORDING_ENDINGS
 from ui.dialogs import choose_file
+from ui.help import show_about, show_shortcuts
 from ui.panels import (
     ANALYSER_VIEW,
     DECODER_VIEW,
@@ -22,6 +23,7 @@ from ui.panels import (
     PHASE_VIEW,
     SPECTRUM_VIEW,
 )
+from ui.theme import WINDOW_THEMES
 
 if TYPE_CHECKING:
     from ui.window import MainWindow
@@ -60,6 +62,7 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     """Fill the menu bar, and return the actions by name."""
     bar = window.menuBar()
     assert bar
+    bar.setNativeMenuBar(False)
     file, preset, run, view = (QMenu(x, bar) for x in ("&File", "&Presets", "&Run", "&View"))
     engine, workspace, files = window.engine, window.workspace, window.files
 
@@ -122,6 +125,16 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
     for action in view.actions()[2:]:  # They arrange the panels, so those must be in sight.
         action.triggered.connect(lambda: window.show_studies(False))
 
+    view.addSeparator()
+    light = _add(
+        view,
+        "light-theme",
+        "&Light theme",
+        lambda: window.set_theme(WINDOW_THEMES[light.isChecked()]),
+        "Ctrl+T",
+    )
+    light.setCheckable(True)
+
     lecture = QMenu("&Lecture", bar)
     _add(lecture, "lecture", "&Full screen", window.start_lecture, "F11")
     lecture.addSeparator()
@@ -129,7 +142,17 @@ def build_menus(window: "MainWindow") -> dict[str, QAction]:
         _add(lecture, f"tour-{name}", load_tour(name).title, partial(files.open_tour, name))
     _add(lecture, "open-tour", "&Open a tour…", ask("Open a tour", (".toml",), files.open_tour))
 
-    menus = (file, preset, run, view, lecture)
+    help_menu = QMenu("&Help", bar)
+    _add(
+        help_menu,
+        "shortcuts",
+        "&Keys and mouse",
+        lambda: show_shortcuts(window, window.commands.values()),
+        "F1",
+    )
+    _add(help_menu, "about", "&About", partial(show_about, window))
+
+    menus = (file, preset, run, view, lecture, help_menu)
     for menu in menus:
         bar.addMenu(menu)
     return {action.objectName(): action for menu in menus for action in menu.actions()}

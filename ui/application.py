@@ -134,6 +134,8 @@ def run_window(request: WindowRequest) -> int:
     theme.apply(application)
     window = MainWindow(request.setup, theme, remember=not request.screenshot)
     window.closed.connect(application.exit)  # Qt would not: the window hides itself first.
+    if request.theme:
+        window.set_theme(request.theme)
     if request.size:
         window.resize(*request.size)
     if request.screenshot:

@@ -14,10 +14,12 @@ from PyQt6.QtWidgets import QApplication
 from resources import resource
 
 TEXT_PIXELS = 12
+WINDOW_THEMES = ("dark", "light")
 
 
 @dataclass(frozen=True)
 class Theme:
+    name: str
     window: str
     surface: str
     raised: str
@@ -39,7 +41,7 @@ class Theme:
 
     @classmethod
     def load(cls, name: str = "dark") -> "Theme":
-        return cls(**tomllib.loads(resource("themes", f"{name}.toml").read_text("utf-8")))
+        return cls(name, **tomllib.loads(resource("themes", f"{name}.toml").read_text("utf-8")))
 
     def glow_table(self) -> NDArray[np.uint32]:
         """A premultiplied ARGB pixel for each brightness. The darkest are transparent."""

@@ -9,13 +9,20 @@ from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, Qt, pyqtSignal
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
-from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import (
+    QApplication,
+    QHBoxLayout,
+    QMainWindow,
+    QStackedWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
 from app.engine import Engine, check_limits
 from app.errors import UsageError
-from app.layout import Layout, last_setup_path, load_layout, save_layout
+from app.layout import Layout, load_layout, save_last_setup, save_layout, set_aside_a_bad_last_setup
 from app.setup import Setup
-from app.setup_files import load_preset, save_setup
+from app.setup_files import load_preset
 from app.snapshot import RunState, Snapshot
 from app.tours import Tour
 from ui.actions import build_menus
@@ -31,6 +38,7 @@ from ui.theme import Theme
 from ui.top_bar import StatusLine, TopBar
 from ui.workspace import Workspace
 
+_BUTTONS = ("run", "single", "restart", "clear", "auto")
 _READING_INTERVAL_S = 0.15
 _COMPILING = "Preparing the signal processing. The first run compiles it, which takes some seconds."
 _MESSAGES: dict[str, Callable[[Snapshot], str | None]] = {
@@ -69,14 +77,8 @@ class MainWindow(QMainWindow):
         self.sidebar = Sidebar(self.model)
         self.banner = Banner()
         self.files = Files(self)
-        self.playback = PlaybackBar(theme, self.engine.seek)
         self.commands = build_menus(self)
-        self.top_bar = TopBar(
-            theme,
-            [self.commands[x] for x in ("run", "single", "restart", "clear", "auto")],
-            self.model,
-        )
-        self.status = StatusLine(theme)
+        self._make_bars(theme)
         self._lay_out()
 
         self.model.changed.connect(self._setup_changed)
@@ -91,11 +93,42 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(True)
         self.lecture.closed.connect(lambda: self.show_studies(False))
         self.studies.point_chosen.connect(self._run_live)
+        self._view: list[str] | None = None
         if remember:
+            with self.files.reporting("last setup"):
+                set_aside_a_bad_last_setup()
             with self.files.reporting("layout"):
                 self._restore_layout()
-        self._view: list[str] | None = None
         self._suit_panels()
+        self._draw()
+
+    def _make_bars(self, theme: Theme) -> None:
+        self.theme = theme
+        self.top_bar = TopBar(theme, [self.commands[name] for name in _BUTTONS], self.model)
+        self.playback = PlaybackBar(theme, self.engine.seek)
+        self.status = StatusLine(theme)
+        # The menu bar's spare room is just above the lights, and costs the panels nothing.
+        self.status.setContentsMargins(0, 0, 14, 0)
+        self.resizeEvent(None)
+        self.menuBar().setCornerWidget(self.status)
+        self.status.show()
+        self.commands["light-theme"].setChecked(theme.name == "light")
+
+    def set_theme(self, name: str) -> None:
+        """What is drawn in the theme's colours is made anew. The measurement goes on."""
+        if name == self.theme.name:
+            return
+        theme, old = Theme.load(name), (self.top_bar, self.playback, self.status)
+        theme.apply(QApplication.instance())
+        self._make_bars(theme)
+        for earlier, bar in zip(old, (self.top_bar, self.playback), strict=False):
+            self.centralWidget().layout().replaceWidget(earlier, bar)
+        for earlier in old:
+            earlier.hide()
+            earlier.deleteLater()
+        self.workspace.set_theme(theme)
+        self.studies.set_theme(theme)
+        self._readings_due_s = 0
         self._draw()
 
     def _lay_out(self) -> None:
@@ -115,17 +148,10 @@ class MainWindow(QMainWindow):
         column.addWidget(self.playback)
         column.addLayout(middle, 1)
         self.setCentralWidget(central)
-        # The menu bar's spare room is just above the lights, and costs the panels nothing.
-        bar = self.menuBar()
-        assert bar
-        bar.setNativeMenuBar(False)
-        self.status.setContentsMargins(0, 0, 14, 0)
-        bar.setCornerWidget(self.status)
-        self.status.show()
         self.resize(1366, 768)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self.status.setFixedSize(max(self.width() - 320, 0), 20)
+        self.status.setFixedSize(max(self.width() - 360, 0), 20)
 
     def start(self) -> None:
         self.engine.start()
@@ -162,7 +188,7 @@ class MainWindow(QMainWindow):
         """A Pluto stays the source. Like a setup file, a preset never starts it transmitting."""
         setup = self.model.setup
         kept = ("pluto.uri", "pluto.tx_uri") + ("source.kind",) * (setup.source.kind == "pluto")
-        self.model.replace(load_preset(name).with_values({x: setup[x] for x in kept}).disarmed())
+        self.model.replace(load_preset(name).edited({x: setup[x] for x in kept}).disarmed())
         self.engine.restart()
 
     def auto(self) -> None:
@@ -262,6 +288,7 @@ class MainWindow(QMainWindow):
             self.restoreGeometry(QByteArray(bytes.fromhex(layout.geometry)))
             self.workspace.arrange(layout.panels, layout.docks)
             self.sidebar.folded = layout.folded
+            self.set_theme(layout.theme)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if self._remember:
@@ -277,10 +304,11 @@ class MainWindow(QMainWindow):
             panels=self.workspace.shown,
             docks=self.workspace.docks,
             folded=self.sidebar.folded,
+            theme="light" if self.theme.name == "light" else "dark",
             geometry=self.saveGeometry().data().hex(),
         )
         try:
             save_layout(layout)
-            save_setup(self.model.setup.disarmed(), last_setup_path())
+            save_last_setup(self.model.setup)
         except (UsageError, OSError) as error:
             _log.warning("The layout was not saved: %s", error)

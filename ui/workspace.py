@@ -129,6 +129,14 @@ class Workspace(QStackedWidget):
             panel.double_clicked.connect(partial(self.toggle_maximised, name))
         return self._panels[name]
 
+    def set_theme(self, theme: Theme) -> None:
+        for panel in self._panels.values():
+            panel.hide()
+            panel.setParent(self)
+            panel.deleteLater()
+        self._theme, self._panels = theme, {}
+        self._fill(self.shown)
+
     def _fill_tools(self, bar: TitleBar, index: int = 0) -> None:
         panel = self.panel(self.maximised or self.shown[index])
         fill_menu(bar.tools_menu, panel, self, partial(self.export_asked.emit, panel))

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -18,13 +18,12 @@ from rich.progress import Progress
 
 from app.engine import Engine
 from app.errors import UsageError
-from app.opening import suited_values
+from app.opening import assemble
 from app.recorder import Recorder, recorder_for
 from app.scpi.server import LOOPBACK, ScpiServer
 from app.setup import Setup
-from app.setup_files import DEFAULT_PRESET, load_preset, read_values
+from app.setup_files import DEFAULT_PRESET, read_values
 from dsp.quantities import parse_number
-from hardware.source import SourceError
 
 
 class Status(IntEnum):
@@ -118,17 +117,7 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
         values["channel.seed"] = arguments.seed
     if limits := getattr(arguments, "limit", None):
         values["limits.rules"] = "; ".join(filter(None, [values.get("limits.rules"), *limits]))
-    if values.get("input.path"):
-        values.setdefault("source.kind", "recording")
-    if values.get("source.kind", "simulated") != "simulated":  # A preset may know the channel.
-        values.setdefault("receiver.ideal_sync", False)
-    preset = load_preset(DEFAULT_PRESET if arguments.preset is None else arguments.preset)
-    link_named = arguments.preset or values.keys() & {"waveform.kind", "waveform.symbol_rate"}
-    if values.get("source.kind") == "recording" and not link_named:
-        of_input = {k: v for k, v in values.items() if k.startswith(("input.", "source."))}
-        with suppress(SourceError):  # It is told again when the recording is played.
-            values = suited_values(preset.with_values(of_input)) | values
-    return preset.with_values(values)
+    return assemble(arguments.preset, values)
 
 
 def check_output(out: Path, force: bool) -> None:

@@ -77,7 +77,9 @@ def decimate(
     while made < out.size:
         if place == 0 and made + 8 <= out.size:
             a, b = index, index + 4 * step
-            values = dots(samples, (a, a, a, a, b, b, b, b), bank, (0, 1, 2, 3, 0, 1, 2, 3), vectors)
+            values = dots(
+                samples, (a, a, a, a, b, b, b, b), bank, (0, 1, 2, 3, 0, 1, 2, 3), vectors
+            )
             for k in range(8):
                 out[np.uint64(made + k)] = values[k]
             made, index = made + 8, index + 8 * step

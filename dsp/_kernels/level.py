@@ -94,6 +94,9 @@ def remove_dc(segments: SampleRows, offsets: Samples, slopes: Samples, out: Samp
     length = segments.shape[1]
     for row in range(segments.shape[0]):
         segment, cleaned = segments[row], out[row]
-        start, slope = offsets[row] - scaled(slopes[row], f32(0.5)), scaled(slopes[row], f32(1 / length))
+        start, slope = (
+            offsets[row] - scaled(slopes[row], f32(0.5)),
+            scaled(slopes[row], f32(1 / length)),
+        )
         for n in range(length):
             cleaned[n] = segment[n] - start - scaled(slope, f32(np.int32(n)))

@@ -5,31 +5,23 @@ from collections.abc import Iterator
 
 from dsp.arrays import Samples
 from dsp.dvbs2.demodulator import Dvbs2Demodulator
-from dsp.dvbs2.modcods import MODCODS, Pls
+from dsp.dvbs2.modcods import MODCODS
 from dsp.dvbs2.transmitter import Frame, Modulator, Schedule, file_frames, prbs_cycle
 from dsp.errors import UsageError
-from dsp.links.base import SINGLE_CARRIER_KEYS, Link, Transmitter
-from dsp.modulation.transmitter import CyclicTransmitter, StreamTransmitter
-from dsp.receiver.base import Receiver
-from dsp.receiver.ideal import IdealReceiver
+from dsp.links.stream_link import STREAM_KEYS, StreamLink, cycle_file
+from dsp.receiver.demodulator import Demodulator
 from dsp.receiver.settings import LinkSettings
-from dsp.receiver.single_carrier import SingleCarrierReceiver
-from dsp.text_files import user_path
 from dsp.transport import TransportFile
 
-_KEYS = SINGLE_CARRIER_KEYS | {
+_KEYS = STREAM_KEYS | {
     "waveform.modcod",
     "waveform.modcod_sequence",
     "waveform.pilots",
     "waveform.scrambling_code",
     "waveform.apsk_scaling",
-    "waveform.invert_spectrum",
     "coding.iterations",
-    "payload.path",
-    "payload.loop",
 }
 _MOST_SCHEDULED = 256
-_MOST_CYCLE_PACKETS = 16384  # More cannot fit a radio's buffer with any MODCOD.
 
 
 def _schedule(settings: LinkSettings) -> Schedule:
@@ -57,17 +49,13 @@ def _modulator(settings: LinkSettings) -> Modulator:
 
 def _cycle(settings: LinkSettings) -> tuple[Frame, ...]:
     schedule, rolloff = _schedule(settings), settings.waveform.rolloff
-    if not settings.payload.path:
+    if not (file := cycle_file(settings)):
         return prbs_cycle(schedule, rolloff)
-    file = TransportFile(user_path(settings.payload.path))
-    if file.packets > _MOST_CYCLE_PACKETS:
-        raise UsageError(f"{settings.payload.path} is too long for a radio to repeat from memory.")
     return tuple(file_frames(file, schedule, rolloff, loop=False))
 
 
-class Dvbs2Link(Link):
+class Dvbs2Link(StreamLink):
     kind = "dvb-s2"
-    carries_packets = True
 
     def keys(self, settings: LinkSettings) -> frozenset[str]:
         return _KEYS
@@ -78,38 +66,16 @@ class Dvbs2Link(Link):
             return "receiver.ideal_sync does not undo waveform.invert_spectrum. Switch one off."
         return None
 
-    def transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
-        if not settings.payload.path:
-            return self.cyclic_transmitter(settings, samples_per_symbol)
-        waveform, payload = settings.waveform, settings.payload
-        file = TransportFile(user_path(payload.path))
+    def cycle(self, settings: LinkSettings) -> Samples:
+        return _modulator(settings).joined(_cycle(settings))
 
-        def frames() -> Iterator[Samples]:
-            schedule = _schedule(settings)
-            return _modulator(settings).stream(
-                file_frames(file, schedule, waveform.rolloff, payload.loop)
-            )
+    def stream(self, settings: LinkSettings, file: TransportFile) -> Iterator[Samples]:
+        rolloff, loop = settings.waveform.rolloff, settings.payload.loop
+        return _modulator(settings).stream(file_frames(file, _schedule(settings), rolloff, loop))
 
-        return StreamTransmitter(frames, waveform.rolloff, waveform.filter_span, samples_per_symbol)
-
-    def cyclic_transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
-        waveform, symbols = settings.waveform, _modulator(settings).joined(_cycle(settings))
-        return CyclicTransmitter(
-            symbols, waveform.rolloff, waveform.filter_span, samples_per_symbol
-        )
-
-    def cycle_symbols(self, settings: LinkSettings) -> int:
-        pilots = settings.waveform.pilots
-        return sum(Pls.of(frame[0] if frame else None, pilots).length for frame in _cycle(settings))
-
-    def receiver(self, settings: LinkSettings, samples_per_symbol: float) -> Receiver:
-        demodulator = Dvbs2Demodulator(settings, _schedule(settings))
-        make = IdealReceiver if settings.receiver.ideal_sync else SingleCarrierReceiver
-        return make(settings, samples_per_symbol, demodulator)
+    def demodulator(self, settings: LinkSettings) -> Demodulator:
+        return Dvbs2Demodulator(settings, _schedule(settings))
 
     def bits_per_symbol(self, settings: LinkSettings) -> float:
         modcods = list(filter(None, _schedule(settings)))
         return sum(x.kbch for x in modcods) / sum(x.nldpc / x.bits_per_symbol for x in modcods)
-
-    def theory_ber(self, settings: LinkSettings, esn0_db: float) -> float | None:
-        return None

@@ -31,7 +31,11 @@ _WORTH_RETUNING = 0.03  # Three times the survey's own error, in symbol rates.
 
 
 def receive_filter(
-    waveform: WaveformSettings, matched: bool, samples_per_symbol: float, slack: int = 0, steady: bool = False
+    waveform: WaveformSettings,
+    matched: bool,
+    samples_per_symbol: float,
+    slack: int = 0,
+    steady: bool = False,
 ) -> Resampler:
     shape = waveform.rolloff, waveform.filter_span, samples_per_symbol
     return matched_filter(*shape, slack, steady) if matched else band_filter(*shape, slack)
@@ -69,7 +73,9 @@ class FrontEnd:
         self._dc = DcRemover(self.segment, SEGMENT_SYMBOLS)
         self._survey = SpectrumSurvey(waveform.rolloff, samples_per_symbol)
         self.tuner = Tuner(samples_per_symbol)
-        self._filter = receive_filter(waveform, settings.matched_filter, samples_per_symbol, steady=True)
+        self._filter = receive_filter(
+            waveform, settings.matched_filter, samples_per_symbol, steady=True
+        )
         self._history = History(
             lambda: receive_filter(waveform, settings.matched_filter, samples_per_symbol),
             samples_per_symbol,

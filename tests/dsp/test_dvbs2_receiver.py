@@ -248,20 +248,17 @@ def test_a_video_survives_bit_for_bit(tmp_path, monkeypatch, capsys):
     channel = "--set channel.esn0_db=2 --set channel.cfo_ppm=83 --set channel.sco_ppm=10"
     assert (
         main(
-            f"generate a.sigmf --preset dvb-s2 --payload in.ts --symbols {symbols} {channel}".split()
+            f"generate a.wav --preset dvb-s2 --payload in.ts --symbols {symbols} {channel}".split()
         )
         == 0
     )
     capsys.readouterr()
     assert (
-        main(
-            ["measure", "--preset", "dvb-s2", "--input", "a.sigmf", "--ts", "out.ts", "--json"]
-        )
-        == 0
+        main(["measure", "--preset", "dvb-s2", "--input", "a.wav", "--ts", "out.ts", "--json"]) == 0
     )
     assert (tmp_path / "out.ts").read_bytes() == video
     assert json.loads(capsys.readouterr().out)["packets"] == len(video) // 188
-    assert main(["measure", "--preset", "dvb-s2", "--input", "a.sigmf", "--ts", "in.ts"]) == 2
+    assert main(["measure", "--preset", "dvb-s2", "--input", "a.wav", "--ts", "in.ts"]) == 2
 
 
 def test_a_failed_frame_with_another_header_is_no_reference():

@@ -79,7 +79,7 @@ class Markers:
             lines.append(self._words("M", *read[0]))
         if len(read) == 2:
             lines.append(self._words("Δ", *np.subtract(read[0], read[1])))
-        self._spots.setData(pos=points or None, symbol=["t", "s"][: len(points)] or "t")
+        self._spots.setData([{"pos": x, "symbol": y} for x, y in zip(points, "ts", strict=False)])
         if self.text != (text := "\n".join(lines)):
             self.text = text
             self._label.setText(text)

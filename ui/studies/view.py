@@ -92,6 +92,14 @@ class StudiesView(QWidget):
         self.plot.point_clicked.connect(self._choose_point)
         self._refresh()
 
+    def set_theme(self, theme: Theme) -> None:
+        earlier, self.plot, self._drawn = self.plot, CurvePlot(theme), None
+        self.layout().replaceWidget(earlier, self.plot)
+        earlier.hide()
+        earlier.deleteLater()
+        self.plot.point_clicked.connect(self._choose_point)
+        self._refresh()
+
     @property
     def running(self) -> bool:
         return bool(self.jobs and self.jobs[-1].running)

@@ -1,0 +1,71 @@
+"""What the links that carry a transport stream have in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from dsp.arrays import Samples
+from dsp.errors import UsageError
+from dsp.links.base import SINGLE_CARRIER_KEYS, Link, Transmitter
+from dsp.modulation.transmitter import CyclicTransmitter, StreamTransmitter
+from dsp.receiver.base import Receiver
+from dsp.receiver.demodulator import Demodulator
+from dsp.receiver.ideal import IdealReceiver
+from dsp.receiver.settings import LinkSettings
+from dsp.receiver.single_carrier import SingleCarrierReceiver
+from dsp.text_files import user_path
+from dsp.transport import TransportFile
+
+STREAM_KEYS = SINGLE_CARRIER_KEYS | {"waveform.invert_spectrum", "payload.path", "payload.loop"}
+_MOST_CYCLE_PACKETS = 16384  # More cannot fit a radio's buffer with any modulation.
+
+
+def cycle_file(settings: LinkSettings) -> TransportFile | None:
+    """The user's stream, if there is one, for a radio to repeat."""
+    if not settings.payload.path:
+        return None
+    file = TransportFile(user_path(settings.payload.path))
+    if file.packets > _MOST_CYCLE_PACKETS:
+        raise UsageError(f"{settings.payload.path} is too long for a radio to repeat from memory.")
+    return file
+
+
+class StreamLink(Link):
+    carries_packets = True
+
+    @abstractmethod
+    def cycle(self, settings: LinkSettings) -> Samples:
+        """The symbols of the test stream, or of `cycle_file`, that can be sent in a loop."""
+
+    @abstractmethod
+    def stream(self, settings: LinkSettings, file: TransportFile) -> Iterator[Samples]:
+        """The symbols of a file, piece by piece and without an end."""
+
+    @abstractmethod
+    def demodulator(self, settings: LinkSettings) -> Demodulator: ...
+
+    def transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
+        if not settings.payload.path:
+            return self.cyclic_transmitter(settings, samples_per_symbol)
+        file, waveform = TransportFile(user_path(settings.payload.path)), settings.waveform
+        return StreamTransmitter(
+            lambda: self.stream(settings, file),
+            waveform.rolloff,
+            waveform.filter_span,
+            samples_per_symbol,
+        )
+
+    def cyclic_transmitter(self, settings: LinkSettings, samples_per_symbol: float) -> Transmitter:
+        waveform, symbols = settings.waveform, self.cycle(settings)
+        return CyclicTransmitter(
+            symbols, waveform.rolloff, waveform.filter_span, samples_per_symbol
+        )
+
+    def cycle_symbols(self, settings: LinkSettings) -> int:
+        return self.cycle(settings).size
+
+    def receiver(self, settings: LinkSettings, samples_per_symbol: float) -> Receiver:
+        make = IdealReceiver if settings.receiver.ideal_sync else SingleCarrierReceiver
+        return make(settings, samples_per_symbol, self.demodulator(settings))
+
+    def theory_ber(self, settings: LinkSettings, esn0_db: float) -> float | None:
+        return None
