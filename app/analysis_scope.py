@@ -71,9 +71,10 @@ class AnalysisScope:
     def traces(self, probes: Probes) -> dict[str, Any]:
         chain, rate = self._chain, self._chain.source.sample_rate
         errors = self._errors(probes)
+        absent = "This link has no symbols." if "phase" in probes.symbols else _UNLOCKED
         return {
-            "errors": errors or _UNLOCKED,
-            "table": self._table(errors) or _UNLOCKED,
+            "errors": errors or absent,
+            "table": self._table(errors) or absent,
             "summary": self._summary or self._first_summary(),
             "waterfall": WaterfallTrace(tuple(self._sweeps), rate) if self._sweeps else _WAITING,
             "waveform": WaveformTrace(self._newest.values, rate) if chain.samples else _WAITING,

@@ -46,13 +46,9 @@ class BandMeter:
 
     def mask(self, channel: Channel) -> MaskFit | None:
         setup = self._chain.received
-        wanted = {"auto": setup.waveform.kind}.get(choice := setup.display.spectrum_mask, choice)
-        waveform = setup.waveform
-        return (
-            channel.dvbs2_mask(waveform.symbol_rate, waveform.rolloff)
-            if wanted == "dvb-s2"
-            else None
-        )
+        if setup.display.spectrum_mask == "none":
+            return None
+        return channel.dvbs2_mask(setup.waveform.symbol_rate, setup.waveform.rolloff)
 
     def fields(self) -> dict[str, Any]:
         if not (channel := self.channel()):

@@ -47,10 +47,10 @@ class DisplaySettings(Section):
         None, "Channel spacing", "To the neighbours, for ACPR. If it is not set, it is the width.",
         unit="Hz", limits=(1e-3, 1e11),
     )  # fmt: skip
-    spectrum_mask: Literal["auto", "dvb-s2", "none"] = parameter(
-        "auto", "Spectrum mask", "auto is DVB-S2's on that link. It exists for roll-offs of 0.2, "
-        "0.25 and 0.35.",
-        titles={"dvb-s2": "DVB-S2"},
+    spectrum_mask: Literal["none", "dvb-s2"] = parameter(
+        "none", "Spectrum mask", "DVB-S2's is for roll-offs of 0.2, 0.25 and 0.35. Noise counts "
+        "against it too.",
+        titles={"none": "No mask", "dvb-s2": "DVB-S2 mask"},
     )  # fmt: skip
     time_samples: int = parameter(
         256, "Time span", "The newest samples that are drawn against time.", limits=(16, 8192)

@@ -13,10 +13,10 @@ SUMMARY_ROWS = {
     "magnitude_error_percent": ("Magnitude error", ".2f", "%"),
     "phase_error_deg": ("Phase error", ".2f", "°"),
     "cfo_hz": ("Frequency error", "", "Hz"),
-    "sco_ppm": ("Clock error", "+.1f", "ppm"),
+    "sco_ppm": ("Clock error", "+z.1f", "ppm"),
     "iq_offset_db": ("IQ offset", ".1f", "dB"),
-    "gain_imbalance_db": ("Gain imbalance", "+.3f", "dB"),
-    "quadrature_error_deg": ("Quadrature error", "+.2f", "°"),
+    "gain_imbalance_db": ("Gain imbalance", "+z.3f", "dB"),
+    "quadrature_error_deg": ("Quadrature error", "+z.2f", "°"),
     "rho": ("Rho", ".5f", ""),
 }
 _WITH_OWN_READING = ("evm_rms_percent", "mer_db", "cfo_hz", "sco_ppm")
@@ -54,7 +54,7 @@ def frequency_text(hertz: float | None) -> str:
     if hertz is None:
         return ABSENT
     value, prefix = split_prefix(hertz)
-    return f"{value:+.{3 if prefix else 1}f} {prefix}Hz"
+    return f"{value:+z.{3 if prefix else 1}f} {prefix}Hz"
 
 
 def modcod_text(result: Result) -> str:
@@ -98,7 +98,7 @@ def readings(result: Result) -> dict[str, str]:
         "95 % interval": interval_text(result),
         "Theory": rate_text(result.theory_ber),
         "MODCOD": modcod_text(result),
-        "Margin": number_text(result.margin_db, "+.2f", "dB"),
+        "Margin": number_text(result.margin_db, "+z.2f", "dB"),
         "BER before LDPC": rate_text(result.pre_fec_ber if coded and not cable else None),
         "BER before RS": rate_text(result.pre_fec_ber if cable else None),
         "BER after RS": rate_text(result.ber if cable else None),
@@ -125,9 +125,9 @@ def readings(result: Result) -> dict[str, str]:
         "ACPR, lower": number_text(result.acpr_lower_db, ".1f", "dBc"),
         "ACPR, upper": number_text(result.acpr_upper_db, ".1f", "dBc"),
         "Mask": ABSENT if margin_db is None else "PASS" if margin_db >= 0 else "FAIL",
-        "Mask margin": number_text(margin_db, "+.2f", "dB"),
+        "Mask margin": number_text(margin_db, "+z.2f", "dB"),
         "CFO": frequency_text(result.cfo_hz),
-        "SCO": number_text(result.sco_ppm, "+.2f", "ppm"),
+        "SCO": number_text(result.sco_ppm, "+z.2f", "ppm"),
         "Lock losses": count_text(result.lock_losses),
         "Cycle slips": count_text(result.cycle_slips),
         "Jitter": number_text(result.jitter_deg, "#.3g", "°"),

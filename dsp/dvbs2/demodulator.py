@@ -275,6 +275,7 @@ class Dvbs2Demodulator(Demodulator):
         return Corrected(
             position + frame.slots[rows], frame.data()[rows], data[rows], 1 / frame.data_amplitude,
             conjugated=self._last.inverted,
+            scrambling=data_scrambling(frame.pls, self._code)[-data[rows].size :],
         )  # fmt: skip
 
     def correlator(self) -> CorrelatorTrace | str:

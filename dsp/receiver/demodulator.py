@@ -44,6 +44,8 @@ class Corrected:
     after_phase: SampleRows
     gain: float
     conjugated: bool = False
+    #: The turn that was taken off each symbol besides the carrier's, where there is one.
+    scrambling: Samples | float = 1.0
 
     def flat(self) -> tuple[Indices, Samples]:
         """Each symbol's index, and its value after every correction."""

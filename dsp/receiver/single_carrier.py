@@ -218,7 +218,10 @@ class SingleCarrierReceiver(Receiver):
             (front.transient.start, front.transient.offsets),
         )
         if corrected and not corrected.conjugated:
-            probes = replace(probes, phase=front.phase_of(*corrected.flat()))
+            indices, values = corrected.flat()
+            probes = replace(
+                probes, phase=front.phase_of(indices, as_samples(values * corrected.scrambling))
+            )
         if equaliser := front.equaliser:
             # What the equaliser undoes is, but for the noise, the channel.
             gains = np.abs(np.fft.fftshift(np.fft.fft(equaliser.taps, 512))) ** 2

@@ -12,12 +12,13 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import fft
 
-from app.setup_files import load_preset
+from app.setup_files import load_preset, presets
 from dsp.fec.circulant_ldpc import standard_code
 from dsp.jit import prepare
 from dsp.phase_noise.generator import PhaseNoise
@@ -26,6 +27,11 @@ from hardware.simulated import SimulatedSource
 
 HERE = Path(__file__).parent
 ROUNDS = 5
+HEAVY_PANELS = (
+    "constellation,eye,spectrum,gardner,correlator,errors",
+    "spectrum,waterfall,evm,error-spectrum,waveform,band",
+    "constellation,eye,waterfall,phase,symbols,ccdf",
+)
 
 
 def baseline():
@@ -133,18 +139,24 @@ def phase_noise():
         )
 
 
-def window():
+def module(name, *arguments):
     environment = dict(os.environ)
     if sys.platform == "linux" and not environment.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
         environment["QT_QPA_PLATFORM"] = "offscreen"
-    for size, *arguments in (
-        ("1366x768", "lab-dvbc"),
-        ("1920x1080", "lab-dvbc"),
-        ("1920x1080", "dvb-s2"),
-        ("1920x1080", "lab-dvbc", "lecture"),
-    ):
-        command = [sys.executable, "-m", "tests.benchmarks.window", size, "15", *arguments]
-        subprocess.run(command, check=True, env=environment)
+    command = [sys.executable, "-m", f"tests.benchmarks.{name}", *arguments]
+    subprocess.run(command, check=True, env=environment)
+
+
+def each_preset():
+    for preset in presets():
+        module("window", "--preset", preset)
+
+
+def panels():
+    """The costliest to draw, in each theme."""
+    for theme in ("dark", "light", "projector-dark", "projector-light"):
+        for names in HEAVY_PANELS:
+            module("window", "--theme", theme, "--panels", names)
 
 
 BENCHMARKS = {
@@ -153,10 +165,13 @@ BENCHMARKS = {
     "dvbc": dvbc,
     "ldpc": ldpc,
     "phase-noise": phase_noise,
-    "window": window,
+    "presets": each_preset,
+    "panels": panels,
+    **{name: partial(module, name) for name in ("launch", "sweeps", "auto", "accuracy")},
 }
 
 if __name__ == "__main__":
     prepare()
     for name in sys.argv[1:] or BENCHMARKS:
         BENCHMARKS[name]()
+        sys.stdout.flush()

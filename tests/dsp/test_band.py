@@ -37,7 +37,13 @@ def test_acpr_sees_each_side_and_is_absent_beyond_the_band():
     ],
 )
 def test_the_dvb_s2_mask(values, passes):
-    setup = make_setup("dvb-s2", channel__esn0_db=60, waveform__samples_per_symbol=4, **values)
+    setup = make_setup(
+        "dvb-s2",
+        channel__esn0_db=60,
+        display__spectrum_mask="dvb-s2",
+        waveform__samples_per_symbol=4,
+        **values,
+    )
     assert (measure(setup, 2e6).mask_margin_db >= 0) == passes
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from app.chain import Chain
 from app.errors import SetupError
 from app.measurement import measure
+from app.scopes import Scopes
 from dsp.errors import UsageError
 from dsp.phase_noise.analyser import PhaseAnalyser
 from dsp.phase_noise.generator import PhaseNoise
@@ -172,3 +174,13 @@ def test_a_doubtful_mask_file_names_its_row(tmp_path, text, message):
         mask_file(str(tmp_path / "mask.csv"))
     with pytest.raises(SetupError, match=message):
         make_setup(channel__phase_noise=str(tmp_path / "mask.csv"))
+
+
+@pytest.mark.parametrize("preset", ["lab-dvbc", "custom", "dvb-s2", "dvb-c"])
+def test_the_tracked_phase_that_is_shown_follows_the_true_one(preset):
+    with Chain(make_setup(preset, channel__phase_noise="vsat-p2", channel__esn0_db=30)) as chain:
+        scopes = Scopes(chain)
+        while chain.counts.symbols < 300_000:
+            scopes.process(chain.step())
+        trace = scopes.traces(0).phase
+    assert np.std(trace.tracked_deg - trace.true_deg) < 4

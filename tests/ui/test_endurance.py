@@ -20,6 +20,7 @@ def test_the_counters_equal_the_errors_injected_between_faults(
     window = open_window("pluto-loopback", source__kind="pluto", pluto__uri=radio.uri).window
     run = soak(window, radio, tmp_path, FAULTS, seed=1)
     assert (run.result.bit_errors, run.result.reconnects) == (run.injected, 3)
+    radio.kill()
     wait_for(lambda: set(threading.enumerate()) <= threads)
 
 

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, Qt
-from PyQt6.QtWidgets import QFileDialog, QLineEdit
+from PyQt6.QtWidgets import QAbstractButton, QComboBox, QFileDialog, QLineEdit, QMenu, QSlider
 
 from app.chain import Chain
 from app.setup import KEYS
@@ -186,3 +186,57 @@ def test_closing_joins_the_thread(open_window, moment):
     assert len(dsp_threads()) == 1
     driver.window.close()
     assert not dsp_threads()
+
+
+def test_every_control_has_a_name_and_tab_follows_the_signal(driver):
+    window = driver.window
+    for widget in window.findChildren((QAbstractButton, QComboBox, QLineEdit, QSlider)):
+        if widget.isVisible() or widget.objectName() in KEYS:
+            assert widget.accessibleName() or getattr(widget, "text", str)(), widget.objectName()
+    window.activateWindow()
+    driver.find("run").setFocus()
+    order = []
+    while (widget := window.focusWidget()).objectName() != "run" or not order:
+        order.append(widget)
+        driver.qtbot.keyClick(widget, Qt.Key.Key_Tab)
+    assert [x.objectName() for x in order[:5]] == ["run", "single", "restart", "clear", "auto"]
+    heights = [
+        x.mapTo(window, QPoint()).y() - window.sidebar.widget().y()
+        for x in order
+        if window.sidebar.isAncestorOf(x)
+    ]
+    assert heights == sorted(heights)
+    assert len(heights) > 40
+
+
+def test_the_theme_changes_under_a_running_measurement_and_is_remembered(driver, open_window):
+    window, bits = driver.window, driver.window.snapshot.result.bits
+    window.commands["light-theme"].trigger()
+    assert window.workspace.grab().toImage().pixelColor(30, 60).lightness() > 200
+    assert driver.until(lambda s: s.result.bits > bits).result.lock_losses == 0
+    window.close()
+    again = open_window().window
+    assert again.commands["light-theme"].isChecked()
+    again.commands["light-theme"].trigger()
+    assert again.workspace.grab().toImage().pixelColor(30, 60).lightness() < 60
+
+
+@pytest.mark.parametrize("content", [b"format = 2", b"\xff\xfe\x00", b"[waveform]\nfuture = 1"])
+def test_a_last_setup_that_cannot_be_read_is_kept_and_said(open_window, config_folder, content):
+    config_folder.mkdir()
+    (config_folder / "last-setup.toml").write_bytes(content)
+    driver = open_window()
+    driver.counted()
+    assert "last-setup.kept-1.toml" in driver.window.banner.text()
+    driver.window.close()
+    assert (config_folder / "last-setup.kept-1.toml").read_bytes() == content
+
+
+def test_recent_files_open_again(driver, tmp_path):
+    window = driver.window
+    window.files.save_setup(tmp_path / "R&D.toml")
+    driver.choose("waveform.modulation", "QPSK")
+    menu = next(x for x in window.findChildren(QMenu) if x.title() == "Rece&nt files")
+    menu.aboutToShow.emit()
+    menu.actions()[0].trigger()
+    assert window.model.setup.waveform.modulation == "16qam"

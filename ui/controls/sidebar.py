@@ -112,6 +112,7 @@ class Sidebar(QScrollArea):
             group.show_what_applies()
         layout.addStretch()
         self.setWidget(content)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

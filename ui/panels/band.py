@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.snapshot import Snapshot
-from dsp.quantities import split_prefix
+from dsp.quantities import format_quantity, split_prefix
 from ui.panels.plot import Range, steady_range
 from ui.panels.table import TablePanel
 
@@ -13,6 +13,7 @@ class BandPanel(TablePanel):
     title = "Channel power and mask"
     x_label = "Offset from centre (Hz)"
     y_label = "Density (dB)"
+    options = ("display.spectrum_mask",)
     cells = (
         {"Channel power": "Power", "Mask": "Mask"},
         {"ACPR, lower": "ACPR −", "ACPR, upper": "ACPR +"},
@@ -21,6 +22,7 @@ class BandPanel(TablePanel):
 
     def build(self) -> None:
         super().build()
+        self.header.show()
         self.edges = self.plot.add_curve(self.theme.dim, dashed=True)
         self.mask = self.plot.add_curve(self.theme.reference)
         self.curve = self.plot.add_curve(self.theme.trace)
@@ -31,6 +33,13 @@ class BandPanel(TablePanel):
         }
         self.plot.add_legend(colours)
         self._levels: Range | None = None
+
+    def describe(self, snapshot: Snapshot) -> str:
+        trace = snapshot.traces.band
+        assert not isinstance(trace, str)
+        if snapshot.setup.display.spectrum_mask != "none" and not trace.mask:
+            return "None for this roll-off"
+        return f"Width {format_quantity(trace.channel.width_hz, 'Hz', 4)}"
 
     def draw(self, snapshot: Snapshot) -> str | None:
         trace = snapshot.traces.band

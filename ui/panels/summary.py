@@ -5,7 +5,7 @@ from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
-from PyQt6.QtWidgets import QGridLayout
+from PyQt6.QtWidgets import QGridLayout, QSizePolicy
 
 from app.readings import ABSENT, SUMMARY_ROWS, summary_text
 from app.snapshot import Snapshot
@@ -31,7 +31,7 @@ class SummaryPanel(Panel):
         self.values: dict[tuple[str, str], Readout] = {}
         for row, (field, caption) in enumerate(self.captions.items()):
             grid.addWidget(caption, row, 0)
-            grid.setRowStretch(row, 1)
+            caption.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
             for column, name in enumerate(_COLUMNS, 1):
                 colour = (theme.trace if name == "Mean" else theme.text) if field else theme.dim
                 self.values[field, name] = value = Readout(digits_font(), colour, 0, right)

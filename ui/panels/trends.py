@@ -47,7 +47,7 @@ class ReadingTrendPanel(TrendPanel):
 
     field: str
     unit: str
-    absent = "The trend starts once the receiver is locked."
+    absent = "No reading so far: the receiver is not locked, or does not measure this."
 
     def build(self) -> None:
         self.extremes = [self.plot.add_curve(self.theme.dim) for _ in range(2)]

@@ -46,7 +46,7 @@ class WaterfallPanel(PlotPanel):
     name = "waterfall"
     title = "Waterfall"
     x_label = "Offset from centre (Hz)"
-    y_label = "Sweeps ago"
+    y_label = "Sweep, 0 the newest"
 
     def build(self) -> None:
         self.image = self.plot.add(Glow(self.theme))
