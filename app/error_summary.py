@@ -48,7 +48,8 @@ def error_summary(chain: "Chain", counts: Counts) -> dict[str, Any]:
     }
     if (details := receiver.details()).shows_imbalance:
         # A transmitter's offset turns with the carrier, and a receiver's does not.
-        at_input = abs(counts.input_offset / max(counts.input_offset_symbols, 1)) ** 2
+        larger = max(abs(counts.input_offset), abs(counts.carrier_offset))
+        at_input = (larger / max(counts.input_offset_symbols, 1)) ** 2
         mirrored, quadrature = details.inverted and details.modcod, quality.quadrature_error_deg
         fields |= {
             "iq_offset_db": 10 * math.log10(max(quality.offset, at_input, _LEAST_OFFSET)),

@@ -46,11 +46,17 @@ class Resampler:
         self._lead = math.floor(half_width)
         used = self._lead + math.ceil(half_width) + 1
         self._taps = -(-used // TAPS_PER_VECTOR) * TAPS_PER_VECTOR
-        times = np.arange(phases + 1)[:, None] / phases + self._lead - np.arange(self._taps)
-        self._bank = pack_bank(np.where(np.abs(times) <= half_width, response(times), 0.0))
+        self._response, self._half_width = response, half_width
+        self._times = np.arange(phases + 1)[:, None] / phases + self._lead - np.arange(self._taps)
         self._start, self._slack = start, slack
         self.step = step
+        self.widen(1.0)
         self.reset()
+
+    def widen(self, ratio: float) -> None:
+        """From now on the response is r h(r t), whose band is r times as wide."""
+        taps = ratio * self._response(ratio * self._times)
+        self._bank = pack_bank(np.where(np.abs(self._times) <= self._half_width, taps, 0.0))
 
     def reset(self) -> None:
         padding = self._lead + self._slack + max(math.ceil(-self._start), 0)
@@ -132,14 +138,18 @@ class Decimator(Resampler):
     MOST_STEP = 8
 
     def __init__(self, response: Response, half_width: float, step: int) -> None:
+        self._whole_step = step
         super().__init__(response, half_width, step, phases=1)
-        reach, room = self._lead, 3 * step
-        taps = response(reach - np.arange(2 * reach + 1.0))
-        width = -(-(taps.size + room) // TAPS_PER_VECTOR) * TAPS_PER_VECTOR
-        rows = [np.pad(taps, (k * step, width - taps.size - k * step)) for k in range(4)]
-        self._bank, self._whole_step = pack_bank(np.array(rows)), step
-        self._lead, self._taps = reach + room, room + width
+        room = 3 * step
+        self._lead, self._taps = self._lead + room, room + self._bank.shape[1] // 2
         self.reset()
+
+    def widen(self, ratio: float) -> None:
+        reach, step = math.floor(self._half_width), self._whole_step
+        taps = ratio * self._response(ratio * (reach - np.arange(2 * reach + 1.0)))
+        width = -(-(taps.size + 3 * step) // TAPS_PER_VECTOR) * TAPS_PER_VECTOR
+        rows = [np.pad(taps, (k * step, width - taps.size - k * step)) for k in range(4)]
+        self._bank = pack_bank(np.array(rows))
 
     def _filter(self, data: Samples, first: int, out: Samples) -> None:
         if out.size:

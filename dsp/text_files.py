@@ -3,6 +3,7 @@
 import codecs
 import functools
 import os
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
@@ -17,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: Western text has no such run of accents. It is another script's code page.
+_OTHER_SCRIPT = re.compile(rb"^[^#\n]*[\x80-\xff]{4}", re.MULTILINE)
 
 
 def _encoding(data: bytes) -> str:
@@ -25,11 +28,12 @@ def _encoding(data: bytes) -> str:
             return encoding
     if 4 * data.count(0) > len(data):  # Our formats are mostly ASCII, which gives UTF-16 away.
         return "utf-16-be" if data[0::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    return "utf-8-sig"
+    accents_are_not_utf8 = not data.isascii() and data.decode(errors="ignore").isascii()
+    return "cp1252" if accents_are_not_utf8 and not _OTHER_SCRIPT.search(data) else "utf-8-sig"
 
 
 def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES, numbers_only: bool = False) -> str:
-    """A small text file in UTF-8, -16 or -32, with any kind of line end made a line feed.
+    """A small text file in UTF-8, -16, -32 or Windows-1252, with its line ends made line feeds.
 
     If only its numbers matter, words in some other encoding are no error.
     """

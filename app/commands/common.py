@@ -19,11 +19,12 @@ from rich.progress import Progress
 from app.engine import Engine
 from app.errors import UsageError
 from app.opening import assemble
-from app.recorder import Recorder, recorder_for
+from app.recorder import Recorder, recorder_for, sigmf_paths
 from app.scpi.server import LOOPBACK, ScpiServer
-from app.setup import Setup
+from app.setup import KEYS, Setup
 from app.setup_files import DEFAULT_PRESET, read_values
 from dsp.quantities import parse_number
+from dsp.text_files import user_path
 
 
 class Status(IntEnum):
@@ -120,7 +121,14 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
     return assemble(arguments.preset, values)
 
 
-def check_output(out: Path, force: bool) -> None:
+def check_output(out: Path, force: bool, setup: Setup | None = None) -> None:
+    """Not even `force` replaces a file that `setup` reads."""
+    for name, key in KEYS.items() if setup and out.exists() else ():
+        if setup and key.names_a_file(setup[name]):
+            read = user_path(setup[name])
+            for path in (read, *sigmf_paths(read)):
+                if path.exists() and path.samefile(out):
+                    raise UsageError(f"{out} is read as {name}. Choose another name.")
     if not out.parent.is_dir():
         raise UsageError(f"Cannot write {out}: there is no folder {out.parent}.")
     if out.exists() and not out.is_file():

@@ -91,7 +91,7 @@ def _run(arguments: argparse.Namespace) -> int:
     out, meta = sigmf_paths(out) if out.suffix.lower() in (DATA, META) else (out, None)
     writer = _writer(out, about)
     for path in filter(None, (out, meta)):
-        common.check_output(path, arguments.force)
+        common.check_output(path, arguments.force, setup)
     _check_room(out, total * writer.sample_bytes)
     with replacing(out) as file:
         file.writelines(writer.encode(about, _blocks(source, total, writer.clips)))

@@ -150,7 +150,7 @@ def _report(result: Result, as_json: bool) -> None:
 def _table_writer(arguments: argparse.Namespace, setup: Setup, stack: ExitStack) -> FrameSink:
     if setup.waveform.kind not in ("custom", "auto"):
         raise UsageError("--symbol-table needs the custom link, or Auto. Try --preset custom.")
-    common.check_output(arguments.symbol_table, arguments.force)
+    common.check_output(arguments.symbol_table, arguments.force, setup)
     file, layout = (
         stack.enter_context(replacing(arguments.symbol_table)),
         setup.display.table_format,
@@ -165,7 +165,7 @@ def _run(arguments: argparse.Namespace) -> int:
     )
     if arguments.ts:
         common.require_packets(setup, "--ts")
-        common.check_output(arguments.ts, arguments.force)
+        common.check_output(arguments.ts, arguments.force, setup)
     lost = None
     with ExitStack() as stack:
         stop = stack.enter_context(common.stop_requests())

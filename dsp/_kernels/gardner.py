@@ -19,6 +19,7 @@ GARDNER_STATE = np.dtype(
         ("kappa", "f8"),
         ("narrowest", "f8"),  # Least proportional gain.
         ("slope", "f8"),  # Of the detector, per symbol of timing error.
+        ("skew_slope", "f8"),  # Of the detector, per symbol of drift.
         ("rolloff", "f8"),
         ("segment", "i8"),  # Symbols between the supervisor's decisions.
         ("expected_drift", "f8"),  # What a new attempt starts from.
@@ -31,6 +32,7 @@ GARDNER_STATE = np.dtype(
         ("previous", "c8"),
         ("power", "f8"),
         ("gain", "f8"),
+        ("bias", "f8"),
         ("newer_step", "i8"),
         ("older_step", "i8"),
         ("count", "i8"),
@@ -119,6 +121,8 @@ def _supervise(state: Any) -> None:
         steady = 0.5 * state.power < level < 2 * state.power
         state.power += (level - state.power) * (0.125 if steady else 1.0)
     state.drift = min(max(state.drift, -_MAX_DRIFT), _MAX_DRIFT)
+    # The midpoint is half a nominal symbol back, which is off the middle when the clock is far off.
+    state.bias = state.skew_slope * state.drift * state.power
     state.age += state.segment
     jumped = _has_jumped(state, error, opening)
     # A loop that is still at its widest is left to get on with it.
@@ -150,7 +154,7 @@ def _run(samples: Samples, bank: FloatRows, state: Any, out: Any, first: int, de
     limit = (samples.size - 7) << POSITION_BITS
     position, offset, drift = state.position, state.offset, state.drift
     previous, power = state.previous, state.power
-    newer, older = state.newer_step, state.older_step
+    newer, older, bias = state.newer_step, state.older_step, state.bias
     proportional, integral = state.proportional * SYMBOL, state.integral
     errors, strobes, middles = state.error_sum, state.strobe_energy, state.midpoint_energy
     made, last, seen = first, first + state.segment - state.filled, state.count - first
@@ -165,6 +169,7 @@ def _run(samples: Samples, bank: FloatRows, state: Any, out: Any, first: int, de
         change = current - previous
         previous = current
         error: Any = np.float64(midpoint.real * change.real + midpoint.imag * change.imag)
+        error -= bias
         errors += error
         strobes += energy(current)
         middles += energy(midpoint)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from dsp.arrays import Doubles, Samples, as_samples
 from dsp.blind.timing import RATE
@@ -12,9 +12,9 @@ from dsp.measure.spectrum import periodogram
 from dsp.modulation.pulse import raised_cosine_spectrum
 from dsp.sync.clock_line import strongest_line
 
-_LEAST_BINS = 24  # Across a band, for its edges to be measured.
 _LEAST_CONTRAST = 1.3
 _MOST_SYMBOLS = 1 << 15
+_LEVEL_BLOCKS = 512
 
 
 class Unsure(Exception):
@@ -28,6 +28,18 @@ class Band:
     centre: float
     symbol_rate: float
     rolloff: float
+    floor: float = math.inf  #: The noise's density over the signal's, where it is measured.
+
+
+@dataclass(frozen=True)
+class _Search:
+    least_bins: int  #: Across a band, for its edges to be measured.
+    notch: float  #: The widest gap that is taken for a part of a band, in its widths.
+    spur_bins: int = 0  #: What is narrower is left out.
+
+
+#: A lone band; one beside a strong spur; and one of a raster of channels.
+_SEARCHES = (_Search(24, 0.08), _Search(24, 0.08, 17), _Search(160, 0.02, 17))
 
 
 def _median_filter(values: Doubles, width: int) -> Doubles:
@@ -36,10 +48,12 @@ def _median_filter(values: Doubles, width: int) -> Doubles:
 
 
 def _half_power_edges(
-    density: Doubles, one_sided: bool, contrast: float
+    density: Doubles, one_sided: bool, contrast: float, search: _Search
 ) -> tuple[float, float] | None:
     """In bins, of the stretch with the most power above the floor. Spurs are filtered out."""
     smooth = _median_filter(density, 7)
+    if search.spur_bins:
+        smooth = ndimage.grey_opening(smooth, search.spur_bins, mode="wrap")
     top = float(smooth.max())
     # A band that a sound card or a resampler has left empty is no floor.
     floor = float(np.quantile(smooth, 0.05 if np.median(smooth) > top / 10 else 0.25))
@@ -53,10 +67,8 @@ def _half_power_edges(
         edges = np.flatnonzero(np.diff(excess > level / 2, prepend=False, append=False))
         runs: list[list[int]] = []
         for start, stop in edges.reshape(-1, 2).tolist():
-            if (
-                runs
-                and start - runs[-1][1] < 0.08 * max(stop - start, runs[-1][1] - runs[-1][0]) + 2
-            ):
+            wider = max(stop - start, runs[-1][1] - runs[-1][0]) if runs else 0
+            if runs and start - runs[-1][1] < search.notch * wider + 2:
                 runs[-1][1] = stop
             else:
                 runs.append([start, stop])
@@ -66,7 +78,7 @@ def _half_power_edges(
     return (start - 0.5, stop - 0.5) if floor + level > contrast * floor else None
 
 
-def _rough_band(samples: Samples) -> tuple[float, float]:
+def _rough_band(samples: Samples, search: _Search) -> tuple[float, float]:
     """The centre and the width, from the coarsest spectrum that resolves the band."""
     size = 128
     while samples.size >= 12 * size and size <= 1 << 16:
@@ -74,8 +86,8 @@ def _rough_band(samples: Samples) -> tuple[float, float]:
         contrast = _LEAST_CONTRAST + 4 * math.sqrt(size / samples.size)
         mirrored = np.allclose(density[1:], density[:0:-1], 1e-2, 1e-6 * density.max())
         one_sided = mirrored and _median_filter(density, 7)[size // 2] < 0.3 * density.max()
-        start, stop = _half_power_edges(density, one_sided, contrast) or (0, 0)
-        if stop - start >= _LEAST_BINS:
+        start, stop = _half_power_edges(density, one_sided, contrast, search) or (0, 0)
+        if stop - start >= search.least_bins:
             return (start + stop) / 2 / size - 0.5, (stop - start) / size
         size *= 2
     raise Unsure("Signal: no modulated band stands above the noise")
@@ -139,12 +151,36 @@ def _fitted(samples: Samples, centre: float, rate: float) -> Band:
         shift = min(
             (shift + np.linspace(-span, span, 25)).tolist(), key=lambda x: misfit(x, rolloff)
         )
-    return Band(centre + shift * rate, rate, round(rolloff, 2))
+    apart = np.abs(frequencies / rate - shift)
+    beside = density[(apart > (1 + rolloff) / 2) & (apart < 1.2)]
+    top = float(density[apart < 0.5].mean())
+    floor = float(np.median(beside)) / top if beside.size and top else math.inf
+    return Band(centre + shift * rate, rate, round(rolloff, 2), floor)
+
+
+def onset(samples: Samples) -> int:
+    """A sample shortly before the level first comes near its highest; 0 if it is steady."""
+    size = max(samples.size // _LEVEL_BLOCKS, 256)
+    blocks = samples[: samples.size // size * size].reshape(-1, size)
+    if len(blocks) < 16:
+        return 0
+    # Of three blocks, so that a click is not taken for the signal.
+    levels = ndimage.median_filter(np.mean(np.abs(blocks) ** 2, axis=1), 3)
+    low, high = float(np.quantile(levels, 0.02)), float(levels.max())
+    if high <= low * (1.25 + 8 / math.sqrt(size)):
+        return 0
+    return max(int(np.argmax(levels > low + (high - low) / 4)) - 2, 0) * size
 
 
 def find_band(samples: Samples) -> Band:
-    centre, width = _rough_band(samples)
-    return _fitted(samples, centre, _symbol_rate(samples, centre, width))
+    doubts = []
+    for search in _SEARCHES:
+        try:
+            centre, width = _rough_band(samples, search)
+            return _fitted(samples, centre, _symbol_rate(samples, centre, width))
+        except Unsure as doubt:
+            doubts.append(doubt)
+    raise max(doubts, key=lambda doubt: str(doubt).startswith("Timing"))
 
 
 def baseband(samples: Samples, band: Band, most_symbols: int) -> Samples:

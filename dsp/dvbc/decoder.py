@@ -66,7 +66,7 @@ class CableDecoder:
     def _release(self) -> None:
         self._demapper: framing.Demapper | None = None
         self._rows = np.empty((0, LENGTH), np.uint8)
-        self._proven = self.decoding = False
+        self._proven = self.decoding = self._place_in_doubt = False
         self._test_place: int | None = None
 
     @property
@@ -147,13 +147,13 @@ class CableDecoder:
             if start is None and not final and len(words) < _MOST_UNPROVEN:
                 return
         first_bit = self._next_bit - len(self._rows) * WORD_BITS
-        self._rows = self._rows[len(words) :]
+        syncs, self._rows = self._rows[:, 0], self._rows[len(words) :]
         if len(words):
             shown = slice(start or 0, None)
             self._group_place += shown.start
             self._account(first_bit + shown.start * WORD_BITS, len(words) - shown.start)
             self._count(received[shown], words[shown], corrected[shown] >= 0)
-            self._emit(words[shown, :MESSAGE], corrected[shown] >= 0)
+            self._emit(words[shown, :MESSAGE], corrected[shown] >= 0, syncs[shown])
             tallies = np.bincount(corrected[shown] % (_MOST_CORRECTED + 2))
             self._counts.corrections += Histogram(tuple(tallies.tolist()))
             self._proven = True
@@ -214,11 +214,22 @@ class CableDecoder:
         self._test_place += len(words)
         return np.where(good[:, None], words, sent)
 
-    def _emit(self, packets: ByteRows, good: Flags) -> None:
+    def _emit(self, packets: ByteRows, good: Flags, syncs: Bytes) -> None:
+        """`syncs` are the packets' first bytes as received, and those of the packets to come.
+
+        Whole packets may have gone missing where there are bad ones. So from there to the next
+        group's start, a packet's place in its group is counted back from that start.
+        """
         numbers: Indices = np.arange(len(packets))
         starts = np.where(good & (packets[:, 0] == framing.INVERTED_SYNC), numbers, -2 * GROUP)
-        places = numbers - np.maximum.accumulate(np.maximum(starts, -(self._group_place % GROUP)))
-        self._group_place = int(places[-1]) + 1
+        started = np.maximum.accumulate(np.maximum(starts, -(self._group_place % GROUP)))
+        places = numbers - started
+        spoiled = np.where(good, -1 if self._place_in_doubt else -2 * GROUP, numbers)
+        in_doubt = np.maximum.accumulate(spoiled) > np.maximum.accumulate(starts)
+        self._group_place, self._place_in_doubt = int(places[-1]) + 1, bool(in_doubt[-1])
+        for n in np.flatnonzero(in_doubt & good):
+            ahead = np.flatnonzero(syncs[n : n + GROUP] == framing.INVERTED_SYNC)
+            places[n] = GROUP - ahead[0] if ahead.size else places[n]
         clear = coding.disperse(packets, places)
         clear[:, 0] = SYNC
         clear[~good, 1] |= ERROR_INDICATOR

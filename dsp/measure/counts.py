@@ -77,6 +77,7 @@ class Counts:
     decided_errors: ErrorSums = field(default_factory=ErrorSums)
     #: The input's constant term over the signal's rms, summed over a sample of the symbols.
     input_offset: complex = 0j
+    carrier_offset: complex = 0j  #: The same, with the carrier taken off.
     input_offset_symbols: int = 0
     sync_words: int = 0
     bursts: int = 0

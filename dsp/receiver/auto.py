@@ -127,7 +127,7 @@ class AutoReceiver(Receiver):
         cable_only = "custom" not in self._builders
         candidates = CABLE_MODULATIONS if cable_only else NAMED_MODULATIONS
         found = describe(_without_dc(samples), candidates, self._known)
-        symbols, fit = samples.size * found.band.symbol_rate, found.fit
+        symbols, fit = found.samples * found.band.symbol_rate, found.fit
         rate = format_quantity(found.band.symbol_rate * self._sample_rate, "Bd", 4)
         satellite = "dvb-s2" in self._builders and not found.bursts and _may_be_satellite(found)
         if satellite and self._try(samples, found, ended, "dvb-s2"):
@@ -135,7 +135,8 @@ class AutoReceiver(Receiver):
         if isinstance(fit, Unsure):
             raise Unsure(f"{fit} (at {rate})")
         enough = _SATELLITE_SYMBOLS if satellite else _ENOUGH_SYMBOLS
-        if symbols < enough and samples.size < self._patience and not ended:
+        can_wait = found.samples < self._patience and samples.size < _MOST_SAMPLES and not ended
+        if symbols < enough and can_wait:
             raise Unsure(f"Frame: Auto has found {rate}, and is still listening")
         for kind, waveform in self._guesses(found, fit, ended):
             if self._try(samples, found, ended, kind, modulation=fit.modulation, **waveform):
@@ -163,7 +164,7 @@ class AutoReceiver(Receiver):
             waveform = waveform | {
                 "symbol_rate": band.symbol_rate * self._sample_rate,
                 "rolloff": rolloff,
-                "filter_span": 30 if rolloff >= 0.2 else 64,
+                "filter_span": 30 if rolloff >= 0.2 else 64 if rolloff >= 0.1 else 128,
             }
         equalised = isinstance(found.fit, Fit) and found.fit.equalised
         equaliser = "adaptive" if equalised else settings.receiver.equaliser

@@ -26,6 +26,7 @@ SEGMENT_SYMBOLS = 128
 _FILTER_SYMBOLS = 160  # More than a retuning takes to pass through the longest filter.
 _CLOCK_SYMBOLS = 8192
 _FAR_CLOCK = 6e-4
+_WORTH_REMATCHING = 4e-4  # A filter this far off the symbol rate leaves ISI near -57 dB.
 _SILENCE = 1e-30
 _WORTH_RETUNING = 0.03  # Three times the survey's own error, in symbol rates.
 
@@ -84,6 +85,7 @@ class FrontEnd:
         self.equaliser: Equaliser | None = None
         self.transient = TransientRecorder()
         self._samples_per_symbol, self._far_clock = samples_per_symbol, 0.0
+        self._matched_to = 1.0
         self.configure(settings)
         self.reset()
 
@@ -153,7 +155,14 @@ class FrontEnd:
         if both.size >= 1024 and (line := clock_error(self._unclocked)).stands_out:
             if abs(line.frequency) > _FAR_CLOCK or abs(self._far_clock) > _FAR_CLOCK:
                 self.timing.expect(line.frequency)
+                self.match_clock()
             self._far_clock, self._unclocked = line.frequency, self._unclocked[-4096:]
+
+    def match_clock(self) -> None:
+        """Keep the matched filter's pulse as long as that of the symbols that arrive."""
+        if abs(self.timing.clock_ratio - self._matched_to) > _WORTH_REMATCHING:
+            self._matched_to = self.timing.clock_ratio
+            self._filter.widen(self._matched_to)
 
     def recover(self, most: int) -> Samples:
         """The block's next symbols. There are more while `timing.paused`."""
@@ -179,8 +188,10 @@ class FrontEnd:
             radians.append(np.angle(restored[places] * corrected[inside].conj()))
         return PhaseProbe(np.concatenate(times), np.concatenate(radians).astype(np.float64))
 
-    def input_offset(self, corrected: Corrected, signal_set: SignalSet) -> Samples:
-        """For each of the last piece's symbols: the input's DC over the signal's rms.
+    def offsets(self, corrected: Corrected, signal_set: SignalSet) -> tuple[Samples, Samples]:
+        """For each of the last piece's symbols: the input's DC over the signal's rms, and the same
+        with the carrier taken off. A receiver's offset is steady in the first, and a
+        transmitter's in the second.
 
         It is what DC removal took off, and the symbol's error as it was at the input. So the data's
         own mean, which a plain average would take for DC, is not in it.
@@ -192,7 +203,10 @@ class FrontEnd:
         shares = 1 - signal_set.points[signal_set.decide(values)] / values
         errors = restored[places] * (shares.conj() if corrected.conjugated else shares)
         times = (indices[inside] + strobes.offsets[places]) * self._samples_per_symbol
-        return as_samples((errors + self._dc.removed_at(times)) * corrected.gain)
+        at_input = as_samples((errors + self._dc.removed_at(times)) * corrected.gain)
+        sent = (corrected.flat()[1] * corrected.scrambling)[inside]
+        turns = (sent.conj() if corrected.conjugated else sent) * restored[places].conj()
+        return at_input, as_samples(at_input * np.exp(1j * np.angle(turns)))
 
     def replay(self, first: int, frequency: float) -> Samples:
         """The symbols up to the newest, from `first` or as far back as the samples go, filtered

@@ -125,6 +125,8 @@ class SingleCarrierReceiver(Receiver):
     def _run_step(self, samples: Samples) -> None:
         """If the lock goes in a long step, the rest of it is searched in short pieces."""
         keep = self._demodulator.wants_history if self._demodulator.replays else None
+        if self._demodulator.searches_clock and self._front.timing.locked:
+            self._front.match_clock()
         self._front.feed(samples, self._demodulator.frequency, keep)
         searching = self._demodulator.frequency is None and not self._front.timing.locked
         if self._demodulator.searches_clock and searching and self._front.band_stands_out:
@@ -174,7 +176,8 @@ class SingleCarrierReceiver(Receiver):
         """All symbols at first, and then a few of each step, which is as good in the long run."""
         most = min(fresh, 32768 if self._offset_symbols < _OFFSET_SYMBOLS else 1024)
         if most and (corrected := self._demodulator.corrected(max(most, 256))):
-            offsets = self._front.input_offset(corrected, self.constellation)
+            offsets, at_carrier = self._front.offsets(corrected, self.constellation)
+            self.counts.carrier_offset += complex(at_carrier.sum(dtype=complex))
             self._offset_symbols += offsets.size
             self.counts.input_offset += complex(offsets.sum(dtype=complex))
             self.counts.input_offset_symbols += offsets.size

@@ -9,7 +9,7 @@ import numpy as np
 from dsp._kernels import gardner as kernel
 from dsp.arrays import Doubles, Samples, as_samples
 from dsp.jit import LoopState
-from dsp.modulation.pulse import interpolation_taps
+from dsp.modulation.pulse import interpolation_taps, raised_cosine_spectrum
 from dsp.resampler import pack_bank
 
 TimingMode = Literal["tracking", "first-order", "off"]
@@ -31,6 +31,16 @@ class Strobes:
 def detector_slope(rolloff: float) -> float:
     """The mean Gardner error per symbol of timing error: 8 sin(pi b / 2) / (4 - b^2)."""
     return 8 * math.sin(math.pi * rolloff / 2) / (4 - rolloff**2)
+
+
+def skew_slope(rolloff: float) -> float:
+    """The mean error that comes of each symbol being longer than nominal by one: -R'(1/2) / R(0).
+
+    R is the autocorrelation of the matched filter's output.
+    """
+    frequencies = (np.arange(256) + 0.5) / 256
+    density = raised_cosine_spectrum(frequencies, rolloff) ** 2
+    return float(np.average(2 * np.pi * frequencies * np.sin(np.pi * frequencies), weights=density))
 
 
 class GardnerLoop:
@@ -68,6 +78,7 @@ class GardnerLoop:
         if mode == "tracking" and not state.tracking:
             state.age = 0
         state.rolloff, state.slope = self._rolloff, detector_slope(self._rolloff)
+        state.skew_slope = skew_slope(self._rolloff)
         state.segment = math.ceil(32 / self._rolloff)
         state.kappa = 0 if mode == "off" else kappa
         state.narrowest = 3.2 * bandwidth / state.slope  # BL T = (1 + 1/4) gain slope / 4.
@@ -94,6 +105,11 @@ class GardnerLoop:
     @property
     def locked(self) -> bool:
         return bool(self._state.locked)
+
+    @property
+    def clock_ratio(self) -> float:
+        """The symbol rate that the integrator holds, over the nominal one."""
+        return 1 / (1 + float(self._state.drift))
 
     @property
     def power(self) -> float:

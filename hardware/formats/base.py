@@ -154,6 +154,22 @@ def planar(i: Read, q: Read) -> Read:
     return lambda start, count: joined(i(start, count).real, q(start, count).real)
 
 
+def from_columns(
+    columns: list[Read], length: int, is_complex: bool, chosen: int | None
+) -> Recording:
+    """Of a matrix. Unless one is chosen, two real columns are I and Q, also after one of times."""
+    if chosen is None and not is_complex:
+        timed = len(columns) == 3 and (np.diff(columns[0](0, min(length, 64)).real) > 0).all()
+        if len(columns) == 2 or timed:
+            return Recording(length, planar(*columns[-2:]))
+    recording = Recording(length, columns[chosen or 0])
+    if chosen is None and len(columns) > 1:
+        recording.notices.append(
+            f"The first of {len(columns)} channels is played. input.channel picks another."
+        )
+    return recording
+
+
 def _stated(value: Any, least: float) -> float | None:
     usable = isinstance(value, Real) and not isinstance(value, bool) and least <= value <= 1e13  # type: ignore[operator]
     return float(value) if usable else None

@@ -31,14 +31,19 @@ _LONGEST_LINE = 4096
 _MOST_TITLE_LINES = 200
 _BATCH_LINES = 1 << 14
 _ROLES = {
-    "i": re.compile(r"(i|re|real|in.?phase)(?![a-z])"),
-    "q": re.compile(r"(q|im|imag|imaginary|quad|quadrature)(?![a-z])"),
+    "i": re.compile(r"(i|i.?ch|re|real\w*|in.?phase)(?![a-z])"),
+    "q": re.compile(r"(q|q.?ch|im|img|imag\w*|quad\w*)(?![a-z])"),
+    "angle": re.compile(r"(phase|angle|arg|phi|theta)(?![a-z])"),
     "time": re.compile(r"(t|times?|seconds?)(?![a-z])"),
     "index": re.compile(r"(n|k|index|samples?|unnamed.*)?$"),
 }
-_TIME_UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+_TIME_UNIT = re.compile(r"(|m|milli|u|µ|μ|micro|n|nano|p|pico)(?:s|secs?|seconds?)")
+_TIME_PREFIXES = {
+    "": 1, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6,
+    "n": 1e-9, "nano": 1e-9, "p": 1e-12, "pico": 1e-12,
+}  # fmt: skip
 _SETTING = re.compile(
-    r"[#%\s\"]*([A-Za-z][A-Za-z _]*?)\s*(?:\(.*\))?\"?\s*[=:,;\t]\s*\"?(.+?)[\",;\s]*"
+    r"[#%\s\"]*([A-Za-z][A-Za-z _]*?)\s*(?:[(\[](.*)[)\]])?\"?\s*[=:,;\t]\s*\"?(.+?)[\",;\s]*"
 )
 _NUMERIC = re.compile(r"[-+\d.,;eEijIJ()\s\"'−]*\d[-+\d.,;eEijIJ()\s\"'−]*")
 Line = tuple[int, str]
@@ -107,7 +112,17 @@ def _titled(titles: list[str]) -> dict[str, int]:
     for column, title in enumerate(titles if len(titles) > 1 else ()):
         for role, pattern in _ROLES.items():
             if pattern.match(title):
+                # Beside a column called re, one called i is the index.
+                if role == "i" and "i" in found and titles[found["i"]] == "i":
+                    found["index"] = found.pop("i")
                 found.setdefault(role, column)
+    if found.pop("angle", None) is not None and "q" not in found:
+        raise Damaged("its columns are magnitude and phase. Save I and Q instead")
+    rest = [column for column in range(len(titles)) if column not in found.values()]
+    if "i" in found and "q" not in found and rest:
+        if len(rest) > 1:
+            raise Damaged("it has a column I, and none Q. Title the two that matter I and Q")
+        found["q"] = rest[0]
     return found
 
 
@@ -128,11 +143,20 @@ def _setting(titles: list[Line], words: tuple[str, ...], unit: str) -> float | N
     for _, line in titles:
         match = _SETTING.fullmatch(line)
         if match and re.sub(r"[^a-z]", "", match[1].lower()) in words:
+            title_unit = match[2] if match[2] and match[3][-1].isdigit() else ""
             try:
-                return parse_number(match[2], unit)
+                return parse_number(match[3] + title_unit, unit)
             except ValueError:
                 return None
     return None
+
+
+def _seconds_per_unit(title: str) -> float | None:
+    """None if the title has a unit that is not known, so that the user is asked for the rate."""
+    words = re.findall(r"[^\W\d_]+", title)
+    if words and (match := _TIME_UNIT.fullmatch(words[-1])):
+        return _TIME_PREFIXES[match[1]]
+    return 1 if len(words) <= 1 else None
 
 
 @dataclass(frozen=True)
@@ -177,9 +201,8 @@ def _convert(lines: Iterator[Line], out: IO[bytes]) -> _Converted:
 
     rate = _setting(titles, RATE_WORDS, "S/s")
     if not rate and "time" in columns and times[1] > times[0]:
-        words = re.findall(r"[^\W\d_]+", names[columns["time"]]) if len(names) == width else []
-        unit_s = _TIME_UNITS.get(words[-1], 1) if words else 1
-        rate = float(f"{(out.tell() // 8 - 1) / ((times[1] - times[0]) * unit_s):.9g}")
+        unit_s = _seconds_per_unit(names[columns["time"]] if len(names) == width else "")
+        rate = unit_s and float(f"{(out.tell() // 8 - 1) / ((times[1] - times[0]) * unit_s):.9g}")
     centre_hz = _setting(titles, CENTRE_WORDS, "Hz")
     return _Converted(FileStore(out, out.tell()), stated_rate(rate), stated_centre(centre_hz))
 

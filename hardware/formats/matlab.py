@@ -9,6 +9,7 @@ from hardware.formats.base import (
     Opening,
     Read,
     Recording,
+    from_columns,
     planar,
     stated_centre,
     stated_rate,
@@ -56,8 +57,7 @@ def _samples(variable: Variable, channel: int | None) -> Recording:
     if (channel or 0) >= channels:
         raise Damaged(f"input.channel is {channel}, and {variable.name} has 0 to {channels - 1}")
     reads = [_channel(variable, n, channels, length) for n in range(channels)]
-    paired = channels == 2 and channel is None and not variable.is_complex
-    return Recording(length, planar(*reads) if paired else reads[channel or 0])
+    return from_columns(reads, length, variable.is_complex, channel)
 
 
 def _candidates(found: list[Variable]) -> dict[str, Variable]:

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 from numpy.lib import format as npy_format
 
-from hardware.formats.base import Damaged, Encoding, Interleaving, Opening, Recording, planar
+from hardware.formats.base import Damaged, Encoding, Interleaving, Opening, Recording, from_columns
 
 
 def read(opening: Opening) -> Recording:
@@ -38,9 +38,13 @@ def read(opening: Opening) -> Recording:
 
     sizes = sizes[::-1] if by_columns else sizes
     length, channels = max(sizes), min(sizes) if len(sizes) == 2 else 1
-    layout = Interleaving.of(Encoding.of(dtype), channels, is_complex, channel)
+    encoding = Interleaving.of(Encoding.of(dtype), channels, is_complex, channel).encoding
     if sizes[0] == length:
-        return Recording(length, layout.reader(store, offset))
-    one = Interleaving.of(layout.encoding, 1, is_complex, None)
-    rows = [one.reader(store, offset + n * length * one.frame_bytes) for n in range(channels)]
-    return Recording(length, planar(*rows) if layout.has_q > is_complex else rows[channel or 0])
+        layouts = [Interleaving.of(encoding, channels, is_complex, n) for n in range(channels)]
+        columns = [layout.reader(store, offset) for layout in layouts]
+    else:
+        one = Interleaving.of(encoding, 1, is_complex, None)
+        columns = [
+            one.reader(store, offset + n * length * one.frame_bytes) for n in range(channels)
+        ]
+    return from_columns(columns, length, is_complex, channel)

@@ -34,7 +34,9 @@ from hardware.source import Question
 META, DATA = ".sigmf-meta", ".sigmf-data"
 SETUP_FIELD, GAP_FIELD = "modemscope:setup", "modemscope:gap"
 _MOST_META_BYTES = 32 << 20
+_MOST_META_OBJECTS = 500_000
 _MOST_MEMBERS = 1000
+_MOST_TAR_HEADER_BYTES = 1 << 16
 _DATATYPE = re.compile(r"([rc])(f16|f32|f64|i8|i16|i32|u8|u16|u32)(?:_([lb])e)?")
 
 
@@ -42,6 +44,8 @@ def _metadata(store: Store, path: Path) -> tuple[dict[str, Any], list[dict[str, 
     if store.size > _MOST_META_BYTES:
         raise Damaged(f"its metadata is over {_MOST_META_BYTES >> 20} MiB")
     text = decode_text(bytes(store.bytes_at(0, store.size)), path, numbers_only=True)
+    if text.count("{") + text.count("[") > _MOST_META_OBJECTS:
+        raise Damaged(f"its metadata has over {_MOST_META_OBJECTS} captures and annotations")
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -79,7 +83,16 @@ def _unpacking() -> Iterator[None]:
         tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError,
         NotImplementedError, RuntimeError, OverflowError, MemoryError,
     ) as error:  # fmt: skip
-        raise Damaged(f"it is not a whole archive ({str(error).splitlines()[0]})") from None
+        cause = str(error).partition("\n")[0] or "it ends early"
+        raise Damaged(f"it is not a whole archive ({cause})") from None
+
+
+class _TarEntry(tarfile.TarInfo):
+    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
+        """The hook that tarfile has for subclasses. It would read a long name of any size."""
+        if not self.isreg() and self.size > _MOST_TAR_HEADER_BYTES:
+            raise Damaged(f"one of its members claims a header of {self.size} bytes")
+        return super()._proc_member(archive)  # type: ignore[misc]
 
 
 class _Member(FileStore):
@@ -96,7 +109,7 @@ def _members(opening: Opening) -> dict[str, _Member]:
         for entry in zipped.infolist()[:_MOST_MEMBERS]:
             members[entry.filename] = _Member(enter(zipped.open(entry)), entry.file_size)
         return members
-    archive = enter(tarfile.open(opening.path))  # noqa: SIM115
+    archive = enter(tarfile.open(opening.path, tarinfo=_TarEntry))  # noqa: SIM115
     for info in islice(archive, _MOST_MEMBERS):
         if info.isfile() and (file := archive.extractfile(info)):
             members[info.name] = _Member(file, info.size)

@@ -93,6 +93,14 @@ def test_generate_replaces_a_file_only_when_told_to(command, tmp_path):
     assert (tmp_path / "a.cf32").stat().st_size == 80
 
 
+def test_no_output_replaces_the_recording_that_is_played(command, tmp_path):
+    command("generate a.sigmf-meta --preset custom --samples 9000")
+    for option in ("--symbol-table", "--record"):
+        status, _, err = command(f"measure --input a.sigmf-meta {option} a.sigmf-data --force")
+        assert (status, "Choose another name" in err) == (2, True)
+    assert (tmp_path / "a.sigmf-data").stat().st_size == 72_000
+
+
 def test_listings(command):
     assert re.search(r"^lab-dvbc +The ULB lab link", command("presets")[1], re.MULTILINE)
     assert "waveform.rolloff: 0.02 to 1" in command("keys")[1]

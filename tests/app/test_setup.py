@@ -102,7 +102,9 @@ def test_a_saved_setup_loads_the_same_over_any_other(tmp_path, preset):
     assert load_setup(tmp_path / "a.toml", load_preset("lab-gardner")) == setup
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_a_setup_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     lines = ["format = 1 # é", "[waveform]", 'symbol_rate = "2,5M"', "[input]", 'path = "a.cf32"']
@@ -120,7 +122,7 @@ def test_a_setup_reads_the_same_however_it_was_saved(tmp_path, encoding, line_en
         (b"format = 1\n[waveform]\nrolloff = ", "not valid TOML"),
         (b"format = 1\n[waveform]\nrollof = 0.3", "Did you mean waveform.rolloff"),
         (b"format = 1\n[channel]\nebn0_db = 1\nesn0_db = 2", "both"),
-        (b"format = 1\n# caf\xe9", "Line 2"),
+        (b"format = 1\nname = \xcf\xf0\xe8\xe2", "Line 2"),
     ],
 )
 def test_a_bad_setup_file_is_named_with_its_fault(tmp_path, content, message):

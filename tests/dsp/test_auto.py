@@ -72,6 +72,46 @@ def test_it_tells_the_standards(preset, values, expected):
     assert receiver.counts.packet_errors == 0
 
 
+def plain(rng, modulation, count, esn0_db=25, cfo=0.01, sps=4):
+    return foreign_signal(rng, random_symbols(rng, modulation, count), sps, 0.15, esn0_db, cfo)
+
+
+def quiet(rng, count):
+    return noise(rng, count, 4 * 10**-2.5)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng: np.append(quiet(rng, 600_000), plain(rng, "16qam", 30_000)),
+        lambda rng: np.hstack(
+            [x for _ in "abc" for x in (plain(rng, "16qam", 900), quiet(rng, 400_000))]
+        ),
+        lambda rng: plain(rng, "16qam", 30_000) + 30 * np.exp(2j * np.arange(120_000)),
+        lambda rng: sum(
+            plain(rng, "16qam", 30_000, 35, 1.16 * k) / (1 + abs(k) / 8) for k in (-1, 0, 1)
+        ),
+    ],
+    ids=["late", "sparse", "beside a spur", "between neighbours"],
+)
+def test_it_finds_a_signal_that_is_hard_to_see(make):
+    waveform = listened(make(np.random.default_rng(1))).findings.settings.waveform
+    assert (waveform.modulation, waveform.symbol_rate) == ("16qam", pytest.approx(2.5e6, rel=2e-4))
+
+
+def drawn(rng, points, esn0_db):
+    unit = points / np.mean(abs(points) ** 2) ** 0.5
+    return foreign_signal(rng, rng.choice(unit, 30_000), 4, 0.3, esn0_db)
+
+
+def apsk(*rings):
+    return np.hstack([r * np.exp(2j * np.pi * (np.arange(n) + turn) / n) for n, r, turn in rings])
+
+
+def repeating(rng):
+    return foreign_signal(rng, np.resize(random_symbols(rng, "16qam", 15), 30_000), 4, 0.3, 22)
+
+
 def ring(rng):
     return np.exp(2j * np.pi * rng.random(30_000))
 
@@ -82,6 +122,10 @@ def ring(rng):
         (lambda rng: noise(rng, 200_000), "Signal: no modulated band"),
         (lambda rng: np.zeros(200_000), "Signal: the input is silent"),
         (lambda rng: noise(rng, 200_000) + 9 * np.exp(0.3j * np.arange(200_000)), "Signal|Timing"),
+        (lambda rng: drawn(rng, apsk((4, 1, 0.5), (12, 2.85, 0.5)), 20), "16APSK"),
+        (lambda rng: drawn(rng, apsk((4, 1, 0.5), (12, 2.84, 0.5), (16, 5.27, 0)), 25), "Carrier"),
+        (lambda rng: drawn(rng, (np.mgrid[-31:32:2, -31:32:2].T @ [1, 1j]).ravel(), 45), "1024"),
+        (repeating, "Carrier"),
         (lambda rng: foreign_signal(rng, ring(rng), 4, 0.3, 25), "Carrier"),
         (
             lambda rng: foreign_signal(rng, random_symbols(rng, "256qam", 30_000), 4, 0.3, 16),

@@ -135,6 +135,17 @@ def test_bad_packets_are_marked_and_an_outage_is_counted_as_lost(stream):
     assert 184 < counts.frames_lost < 280
 
 
+@pytest.mark.parametrize("missing", [1, 3, 6, 13])
+def test_packets_that_go_missing_without_a_trace_spoil_no_unmarked_ones(stream, missing):
+    rng, symbols = np.random.default_rng(missing), symbols_of(stream, "256qam", 2)
+    for start in (40_000, 60_612, 81_020):
+        symbols = np.delete(symbols, slice(start, start + 204 * missing))
+    samples = foreign_signal(rng, symbols, 2, 0.15, 36)
+    receiver, packets = received("256qam", split(samples, rng.random(5)))
+    assert 30 < receiver.counts.packet_errors <= 36
+    assert {x.tobytes() for x in packets[packets[:, 1] < 0x80]} <= {x.tobytes() for x in PACKETS}
+
+
 def test_plain_qam_is_not_taken_for_dvb_c():
     rng = np.random.default_rng(1)
     samples = foreign_signal(rng, random_symbols(rng, "64qam", 60_000), 2, 0.15, 30)

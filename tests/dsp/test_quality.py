@@ -3,7 +3,7 @@ import pytest
 
 from app.measurement import measure
 from dsp.measure.quality import ErrorSums, Quality
-from tests.signals import foreign_signal, make_setup, noise, random_symbols
+from tests.signals import foreign_signal, make_setup, noise, random_symbols, receive
 
 LINKS = {
     "lab": ("lab-dvbc", {}),
@@ -52,7 +52,7 @@ def test_each_impairment_is_read_back(link, gain_db, quadrature_deg, offset_db):
     assert result.mer_db == pytest.approx(-10 * np.log10(image + 10**-2.5), abs=0.1)
 
 
-@pytest.mark.parametrize("cfo", [0, 0.01])
+@pytest.mark.parametrize("cfo", [0, 3e-6, 1e-5, 3e-5, 0.01])
 def test_a_foreign_transmitters_leakage_and_imbalance(tmp_path, cfo):
     rng = np.random.default_rng(1)
     s = random_symbols(rng, "64qam", 100_000)
@@ -63,6 +63,15 @@ def test_a_foreign_transmitters_leakage_and_imbalance(tmp_path, cfo):
     assert abs(result.gain_imbalance_db) == pytest.approx(0.3, abs=0.05)
     assert abs(result.quadrature_error_deg) == pytest.approx(1.146, abs=0.2)
     assert result.iq_offset_db == pytest.approx(-34.13, abs=0.5)
+
+
+@pytest.mark.parametrize(("ppm", "sps"), [(5000, 4), (-5000, 3.3), (1500, 4)])
+def test_a_far_clock_costs_no_mer(ppm, sps):
+    rng = np.random.default_rng(1)
+    sent = random_symbols(rng, "16qam", 100_000)
+    samples = foreign_signal(rng, sent, sps / (1 + ppm / 1e6), 0.35, 30, 0.01)
+    receiver = receive(make_setup("custom", waveform__modulation="16qam"), samples, sps=sps)
+    assert receiver.counts.mer_db == pytest.approx(30, abs=0.1)
 
 
 def test_the_peak_normaliser_reads_2_55_db_lower_for_16qam_and_bpsk_has_no_imbalance():

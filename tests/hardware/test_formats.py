@@ -1,6 +1,7 @@
 import contextlib
 import json
 import struct
+import tarfile
 import tracemalloc
 
 import h5py
@@ -62,6 +63,8 @@ def test_the_centre_comes_from_the_file_and_the_user_overrides_it(tmp_path, name
         ("HDSDR_20150101_120000Z_7100kHz_RF.wav", (None, 7.1e6)),
         ("2023-01-01_12-00-00_6000000SPS_1700000000Hz.cs16", (6e6, 1.7e9)),
         ("x_2.4Msps.cu8", (2.4e6, None)),
+        ("x_2_5Msps.cu8", (None, None)),
+        ("qam16_5Msps.cu8", (5e6, None)),
         ("sat_9k6.cf32", (None, None)),
         ("16qam_2M.cf32", (None, None)),
         ("qpsk_100k_400k.cf32", (None, None)),
@@ -85,6 +88,35 @@ def test_titled_columns_may_have_others_beside_them(tmp_path):
     (tmp_path / "a.csv").write_text("Time (ms);Note;Q;I;More\n0;x;1;2;y\n0,5;;3;4\n")
     source, samples = played(tmp_path / "a.csv", waveform__symbol_rate=500)
     assert (source.sample_rate, samples.tolist()) == (2000, [2 + 1j, 4 + 3j])
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("# Sample rate (kHz): 2\nReal,Img\n2,1\n4,3", 2000),
+        ("fs [kS/s];2,5\nRe;Imaginär\n2;1\n4;3", 2500),
+        ("Time (msec),I,Second\n0,2,1\n0.5,4,3", 2000),
+        ("t/μs,Ich,Qch\n0,2,1\n500,4,3", 2000),
+        ("fs=2k\ni,re,im\n0,2,1\n1,4,3", 2000),
+        ("time (ticks),I,Q\n0,2,1\n0.0005,4,3", None),
+    ],
+)
+def test_titles_and_their_units(tmp_path, text, rate):
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    with contextlib.nullcontext() if rate else pytest.raises(Question):
+        source, samples = played(tmp_path / "a.csv", waveform__symbol_rate=500)
+        assert (source.sample_rate, samples.tolist()) == (rate, [2 + 1j, 4 + 3j])
+
+
+@pytest.mark.parametrize("name", ["a_48ksps.npy", "a_48ksps.mat"])
+def test_a_matrix_of_times_i_and_q_and_one_of_many_channels(tmp_path, name):
+    def save(*columns):
+        matrix, path = np.column_stack(columns), tmp_path / name
+        np.save(path, matrix) if "npy" in name else scipy.io.savemat(path, {"x": matrix})
+        return played(path)
+
+    assert np.array_equal(save(np.arange(SIGNAL.size) / RATE, SIGNAL.real, SIGNAL.imag)[1], SIGNAL)
+    assert "first of 3 channels" in save(SIGNAL.real, SIGNAL.imag, SIGNAL.real)[0].notice
 
 
 def test_it_asks_which_variable(tmp_path):
@@ -153,6 +185,12 @@ def hdf5(**options):
     return write
 
 
+def tar_with_a_huge_name(path):
+    entry = tarfile.TarInfo("././@LongLink")
+    entry.type, entry.size = tarfile.GNUTYPE_LONGNAME, 4 << 30
+    path.write_bytes(entry.tobuf(tarfile.GNU_FORMAT) + bytes(2048))
+
+
 def meta(captures=(), **fields):
     def write(path):
         path.with_suffix(".sigmf-data").write_bytes(bytes(800))
@@ -174,7 +212,7 @@ def meta(captures=(), **fields):
         ("a.mat", lambda p: p.write_text("not MATLAB " * 30), "does not start as"),
         ("a.wav", lambda p: soundfile.write(p, SIGNAL.real, RATE, "ULAW"), "format 7"),
         ("a.sdriq", lambda p: p.write_bytes(bytes(800)), "checksum.*header_bytes=32"),
-        ("a.sigmf-meta", lambda p: p.write_text("[" * 10**6), "not valid JSON"),
+        ("a.sigmf-meta", lambda p: p.write_text("[" * 10**5), "not valid JSON"),
         ("a.sigmf-meta", meta(datatype="cf7"), "core:datatype is cf7"),
         ("a.sigmf-meta", meta(num_channels=10**9), "1000000000 channels"),
         ("a.sigmf-meta", meta(dataset="../secret"), "its own folder"),
@@ -182,6 +220,9 @@ def meta(captures=(), **fields):
         ("a.sigmf-meta", meta([{"core:header_bytes": 10**12}]), "no samples"),
         ("a.sigmf-data", lambda p: p.write_bytes(bytes(8)), "a.sigmf-meta must be beside it"),
         ("a.sigmf", lambda p: p.write_bytes(b"x" * 999), "not a whole archive"),
+        ("a.sigmf", tar_with_a_huge_name, "claims a header of 4294967296"),
+        ("a.sigmf-meta", meta([{}] * 600_000), "over 500000 captures"),
+        ("a.csv", lambda p: p.write_text("Magnitude,Phase\n1,2\n"), "magnitude and phase"),
         ("a.csv", lambda p: p.write_text("1,2\n3,x\n5,6\n"), "line 2 should have 2"),
         ("a.csv", lambda p: p.write_text("I,Q\n1,n/a\n3,4\n"), "line 2 should have 2"),
         ("a.csv", lambda p: p.write_text("1,2\n(3),4\n"), "line 2 should have 2"),
