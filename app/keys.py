@@ -20,7 +20,9 @@ _TRUTH_WORDS = {
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence that suggests the known word nearest to `word`, or nothing if none is near."""
-    matches = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.6)
+    word, names = word.lower(), list(known)
+    with_unit = [name for name in names if name.startswith(f"{word}_")]
+    matches = with_unit or difflib.get_close_matches(word, names, n=1, cutoff=0.6)
     return f" Did you mean {matches[0]}?" if matches else ""
 
 

@@ -119,7 +119,7 @@ class Setup(ChainSettings):
             return Setup(**tables)
         except ValidationError as error:
             message = error.errors()[0]["msg"].removeprefix("Value error, ")
-            raise SetupError(message.rstrip(".") + ".") from None
+            raise SetupError(message if message.endswith(("?", ".")) else f"{message}.") from None
 
     def edited(self, values: Mapping[str, Any]) -> "Setup":
         """`with_values` for a running instrument, where one change may call for another.

@@ -89,7 +89,7 @@ class Source(ABC):
     """Hands over blocks of samples. It is built from the settings, and closed once."""
 
     #: The tables of the setup that are its own.
-    tables: tuple[str, ...]
+    tables: tuple[str, ...] = ()
     #: Whether samples come at their own pace, and are lost if they are not read.
     live = False
     #: False if it only transmits, and all its blocks are empty.

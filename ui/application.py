@@ -148,6 +148,9 @@ def run_window(request: WindowRequest) -> int:
         window.show()
         if request.tour:
             window.start_lecture(request.tour)
+            if request.size or request.screenshot:
+                window.lecture.showNormal()
+                window.lecture.resize(window.size())
         QTimer.singleShot(0, window.start)
         application.exec()
         if request.screenshot:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QAction
+from PyQt6.QtGui import QAction, QFontMetrics
 from PyQt6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QToolButton
 
 from app.readings import ABSENT, frequency_text, modcod_text
@@ -39,7 +39,7 @@ class TopBar(QFrame):
             button = QToolButton()
             button.setDefaultAction(action)
             button.setObjectName(action.objectName())
-            button.setFixedWidth(60)
+            button.setFixedWidth(max(50, 8 * len(action.text()) + 6))
             layout.addWidget(button)
         self.transmit = TransmitButton(model)
         layout.addWidget(self.transmit)
@@ -58,15 +58,17 @@ class TopBar(QFrame):
             annotation.addWidget(self.fields[title], 1, column)
         layout.addLayout(annotation)
         layout.addStretch()
-        self.verdict = Readout(text_font(26, bold=True), theme.dim, 6)
+        self.verdict = Readout(text_font(22, bold=True), theme.dim, 6)
         self.verdict.setAccessibleName("Verdict")
+        self.verdict.setMinimumWidth(84)
         self.verdict.hide()
         layout.addWidget(self.verdict)
-        layout.addSpacing(12)
+        layout.addSpacing(6)
 
         chain = QHBoxLayout()
-        self.lights = {stage: Readout(text_font(14, bold=True), theme.dim, 8) for stage in STAGES}
+        self.lights = {stage: Readout(text_font(14, bold=True), theme.dim) for stage in STAGES}
         for stage, readout in self.lights.items():
+            readout.setFixedWidth(QFontMetrics(readout.font()).horizontalAdvance(f"✔ {stage}") + 4)
             readout.setAccessibleName(f"{stage} lock")
             chain.addWidget(readout)
         layout.addLayout(chain)
@@ -125,6 +127,11 @@ def _locked_text(snapshot: Snapshot) -> str:
     return f"Locked. Auto found: {kind}, roll-off {result.rolloff:g}, carrier at {carrier}"
 
 
+def activities(snapshot: Snapshot) -> list[str]:
+    outputs = {"logging": snapshot.log_path, "recording": snapshot.record_path}
+    return [f"{doing} to {path.name}" for doing, path in outputs.items() if path]
+
+
 class StatusLine(Readout):
     """Under the lights: why the first that fails does, or which stages are switched off."""
 
@@ -134,17 +141,19 @@ class StatusLine(Readout):
         self.setAccessibleName("Lock status")
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
+        text, colour = self._lock_status(snapshot)
+        words = (*(x[0].upper() + x[1:] for x in activities(snapshot)), text)
+        self.set_text(". ".join(filter(None, words)), colour)
+
+    def _lock_status(self, snapshot: Snapshot) -> tuple[str, str]:
         failure = first_failure(snapshot.lights)
         off = [x.reason for x in snapshot.lights if x.reason.endswith("switched off")]
         result = snapshot.result
         if failure and result and (result.symbols or result.kind == "auto" or result.level_dbfs):
             silent = snapshot.setup.applies("pluto.transmit") and not snapshot.setup.pluto.transmit
-            self.set_text(failure + " (TX is off)" * silent, self._theme.bad)
-        elif snapshot.lights and snapshot.lights[0].state is Lock.OFF:
-            self.set_text(snapshot.lights[0].reason.capitalize(), self._theme.dim)
-        elif off:
-            self.set_text(f"Locked, but {' and '.join(off)}", self._theme.warning)
-        else:
-            self.set_text(
-                _locked_text(snapshot) if snapshot.lights and not failure else "", self._theme.good
-            )
+            return failure + " (TX is off)" * silent, self._theme.bad
+        if snapshot.lights and snapshot.lights[0].state is Lock.OFF:
+            return snapshot.lights[0].reason.capitalize(), self._theme.dim
+        if off:
+            return f"Locked, but {' and '.join(off)}", self._theme.warning
+        return _locked_text(snapshot) if snapshot.lights and not failure else "", self._theme.good

@@ -1,7 +1,7 @@
 """Small widgets that several parts of the window use."""
 
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtGui import QColor, QFont, QPainter, QPaintEvent
+from PyQt6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QWidget
 
 _LEAST_PIXELS = 9
@@ -34,6 +34,12 @@ class Readout(QWidget):
         self.setFont(font)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
 
+    def setFont(self, font: QFont) -> None:
+        """Kept here too: a style sheet puts the first font back when the parent changes."""
+        self._font = font
+        super().setFont(font)
+        self.updateGeometry()
+
     def text(self) -> str:
         return self._text
 
@@ -44,7 +50,7 @@ class Readout(QWidget):
             self.update()
 
     def sizeHint(self) -> QSize:
-        metrics = self.fontMetrics()
+        metrics = QFontMetrics(self._font)
         width = metrics.horizontalAdvance("0" * self._characters) + 2
         return QSize(width, metrics.height()).expandedTo(self.minimumSize())
 
@@ -53,10 +59,11 @@ class Readout(QWidget):
             painter.setPen(QColor(self._colour))
             area = self.contentsRect()
             # Smaller type is better than a reading with its end cut off.
-            font, needed = self.font(), self.fontMetrics().horizontalAdvance(self._text) + 1
+            font = QFont(self._font)
+            needed = QFontMetrics(font).horizontalAdvance(self._text) + 1
             if needed > area.width():
                 font.setPixelSize(max(font.pixelSize() * area.width() // needed, _LEAST_PIXELS))
-                painter.setFont(font)
+            painter.setFont(font)
             elide = Qt.TextElideMode.ElideRight
             text = painter.fontMetrics().elidedText(self._text, elide, area.width())
             painter.drawText(area, self._alignment | Qt.AlignmentFlag.AlignVCenter, text)

@@ -35,7 +35,7 @@ from ui.playback import PlaybackBar
 from ui.setup_model import SetupModel
 from ui.studies.view import StudiesView
 from ui.theme import Theme
-from ui.top_bar import StatusLine, TopBar
+from ui.top_bar import StatusLine, TopBar, activities
 from ui.workspace import Workspace
 
 _BUTTONS = ("run", "single", "restart", "clear", "auto")
@@ -185,9 +185,10 @@ class MainWindow(QMainWindow):
         self.show_studies(False)
 
     def open_preset(self, name: str) -> None:
-        """A Pluto stays the source. Like a setup file, a preset never starts it transmitting."""
+        """A Pluto stays the source, and the limits stay. A preset never starts it transmitting."""
         setup = self.model.setup
-        kept = ("pluto.uri", "pluto.tx_uri") + ("source.kind",) * (setup.source.kind == "pluto")
+        kept = ["pluto.uri", "pluto.tx_uri", "limits.rules"]
+        kept += ["source.kind"] * (setup.source.kind == "pluto")
         self.model.replace(load_preset(name).edited({x: setup[x] for x in kept}).disarmed())
         self.engine.restart()
 
@@ -261,9 +262,7 @@ class MainWindow(QMainWindow):
         self.drawn.emit(snapshot)
 
     def _show_activity(self, snapshot: Snapshot) -> None:
-        outputs = {"logging": snapshot.log_path, "recording": snapshot.record_path}
-        words = (f"{doing} to {path.name}" for doing, path in outputs.items() if path)
-        self.setWindowTitle(" – ".join(["Modemscope", *words]))
+        self.setWindowTitle(" – ".join(["Modemscope", *activities(snapshot)]))
         self.commands["stop-log"].setEnabled(snapshot.log_path is not None)
         self.commands["stop-recording"].setEnabled(snapshot.record_path is not None)
         self.commands["keep-findings"].setEnabled(bool(snapshot.findings))

@@ -18,6 +18,7 @@ from app.engine import Engine
 from app.errors import UsageError
 from app.files import replacing
 from app.measurement import RadioLostError, Span, measure
+from app.monitor.limits import failure_text
 from app.monitor.log import CsvLog
 from app.monitor.monitor import FrameSink, PacketSink
 from app.readings import ABSENT, heading_readings, readings
@@ -189,7 +190,7 @@ def _run(arguments: argparse.Namespace) -> int:
         common.warn(f"never locked. {result.reason}.{common.silent_radio_hint(setup)}")
         return common.Status.FAILED
     if result.verdict == "fail":
-        common.warn(f"FAIL: {'; '.join(result.failed_limits)}.")
+        common.warn(f"FAIL. {failure_text(result)}.")
         return common.Status.FAILED
     return common.Status.DONE
 

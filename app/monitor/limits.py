@@ -81,3 +81,15 @@ def judged(result: Result, rules: str, locked_now: bool) -> Result:
     failed += () if result.locked and locked_now else ("locked",)
     verdict = "fail" if failed else "pass"
     return dataclasses.replace(result, verdict=verdict, failed_limits=failed)
+
+
+def failure_text(result: Result) -> str:
+    """The limits that are not met, each with its reading."""
+
+    def told(limit: str) -> str:
+        if limit == "locked":
+            return "a lock"
+        value = getattr(result, limit.partition(" ")[0])
+        return f"{limit} ({'no reading' if value is None else format(value, '.4g')})"
+
+    return f"Not met: {'; '.join(map(told, result.failed_limits))}"

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from app.monitor.history import History, HistoryTrace
+from app.monitor.limits import failure_text
 from app.monitor.log import CsvLog
 from dsp.arrays import mean_power
 from dsp.measure.counts import Counts
@@ -23,6 +24,7 @@ PacketSink = Callable[[bytes], object]
 FrameSink = Callable[[Frame], object]
 MOST_EVENTS = 1000
 _MOST_EVENTS_IN_A_ROW = 20
+_MOST_LOSSES_TOLD_A_SECOND = 2
 _SEVERE_BER = 1e-3
 _SEVERE_LOST_SHARE = 0.3
 _LEVEL_SAMPLES = 4096
@@ -81,7 +83,7 @@ class Monitor:
         self._elapsed_s = 0.0
         self._verdict: str | None = None
         #: Whether it is locked now. Acquiring anew after a gap does not count against that.
-        self.locked = False
+        self.locked = self._told_locked = False
         self._ever_locked = False
         self._start_s, self._due_s = 0.0, 1.0
         self._at_start = self._seen = Counts()
@@ -141,8 +143,15 @@ class Monitor:
                 self._set_locked(True)
 
     def _set_locked(self, locked: bool, reason: str = "") -> None:
+        """A lock that comes and goes must not crowd out the other events. The counts have all."""
         self.locked = locked
-        self.note(EventKind.LOCKED if locked else EventKind.LOCK_LOST, reason)
+        if self._second.events[EventKind.LOCK_LOST] < _MOST_LOSSES_TOLD_A_SECOND:
+            self._tell_lock(reason)
+
+    def _tell_lock(self, reason: str) -> None:
+        if self._told_locked != self.locked:
+            self._told_locked = self.locked
+            self.note(EventKind.LOCKED if self.locked else EventKind.LOCK_LOST, reason)
 
     def end_second(self, chain: "Chain") -> None:
         """Close the present second, whole or not."""
@@ -158,6 +167,7 @@ class Monitor:
         absent = bool(failure) and not counts.locked_symbols
         if absent and self.locked:  # A burst without a signal loses no lock: it never has one.
             self._set_locked(False, failure or "")
+        self._tell_lock(failure or "")
         errored, severe = self._grade(counts, absent)
         self.total.seconds += self._ever_locked
         self.total.errored_seconds += errored
@@ -166,9 +176,8 @@ class Monitor:
         result = chain.result()
         if result.verdict != self._verdict and (self._ever_locked or not result.verdict):
             self._verdict = result.verdict
-            self.note(
-                EventKind.VERDICT, "; ".join([result.verdict or "none", *result.failed_limits])
-            )
+            why = f". {failure_text(result)}" if result.failed_limits else ""
+            self.note(EventKind.VERDICT, (result.verdict or "none") + why)
         self._elapsed_s += duration_s
         clock = counts.clock_ratio
         readings = {

@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from dsp._kernels.density import brighten, draw_points, draw_traces
 from dsp.arrays import ByteRows, FloatRows, Samples, as_samples
@@ -11,6 +12,7 @@ from dsp.modulation.pulse import interpolation_taps
 
 #: Samples, half a symbol apart, in one trace of an eye. The symbol is at EYE_WINDOW // 2.
 EYE_WINDOW = 13
+_FEW_LIT = 0.004  # A share of the pixels. A clean signal's dots must grow to be seen.
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,9 @@ class Phosphor:
         """Return the image, then fade it to the share `keep`."""
         brightness = np.empty(self._density.shape, np.uint8)
         brighten(self._density, self._headroom, keep, brightness)
+        if np.count_nonzero(brightness) < _FEW_LIT * brightness.size:
+            halo = ndimage.maximum_filter(brightness, 3)
+            brightness = np.maximum(brightness, halo - halo // 8)
         return DensityImage(brightness, self.extent)
 
 

@@ -255,12 +255,9 @@ class PilotDemodulator(Demodulator):
         peak = int(np.argmax(metric))
         cfo = unwrapped_cfo(correlator.correlations(symbols[peak : peak + length]))
         arrival = (first + peak) % period
-        left = (first + width // 2) % period - width // 2 if self.frequency is not None else 0
-        return CorrelatorTrace(
-            left,
-            metric,
-            correlator.threshold,
-            float(metric[peak]),
-            arrival,
-            float(cfo),
-        )
+        left, height = first % period, float(metric[peak])
+        if self.frequency is not None:
+            left = (first + width // 2) % period - width // 2
+        elif metric.size == period:
+            left, metric = 0, np.roll(metric, left)
+        return CorrelatorTrace(left, metric, correlator.threshold, height, arrival, float(cfo))

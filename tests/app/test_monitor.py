@@ -53,6 +53,19 @@ def test_each_second_is_graded_and_logged(tmp_path):
     assert datetime.fromisoformat(rows[0]["time"]).tzinfo
 
 
+def test_a_lock_that_comes_and_goes_does_not_flood_the_events(tmp_path):
+    setup = make_setup(
+        waveform__symbol_rate="400k", waveform__modulation="qpsk", channel__esn0_db=14,
+        channel__phase_noise="critical", limits__rules="mer_db > 30",
+    )  # fmt: skip
+    with closing(CsvLog(tmp_path / "a.csv")) as log:
+        result = measure(setup, seconds=2, log=log)
+    events = " | ".join(row["events"] for row in rows_of(tmp_path / "a.csv"))
+    assert result.lock_losses > 100
+    assert 2 <= events.count("lock lost") <= 6
+    assert "verdict: fail. Not met: mer_db > 30 (" in events
+
+
 def test_a_month_of_trend_stays_small_and_keeps_its_one_bad_second():
     history, seconds = History(), 60_000
     for second in range(seconds):

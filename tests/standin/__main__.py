@@ -1,12 +1,14 @@
-"""Serve a stand-in Pluto, looped back to itself: python -m tests.standin [PORT]"""
+"""Serve a stand-in Pluto on 127.0.0.1, looped back to itself, and print its URI."""
 
+import argparse
 import contextlib
-import sys
 import time
 
 from tests.standin import StandIn
 
-with StandIn(port=int(sys.argv[1]) if sys.argv[1:] else 0) as radio:
+parser = argparse.ArgumentParser("python -m tests.standin", description=__doc__)
+parser.add_argument("port", type=int, nargs="?", default=0, help="default: any that is free")
+with StandIn(port=parser.parse_args().port) as radio:
     radio.chip.overflows_by_itself = True
     print(radio.uri, flush=True)
     with contextlib.suppress(KeyboardInterrupt):

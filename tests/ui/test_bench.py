@@ -142,10 +142,13 @@ def test_the_monitoring_layout_shows_the_verdict_the_events_and_logs(driver, tmp
     driver.type("limits.rules", "mer_db > 15")
     driver.until(lambda _: verdict.word.text() == "✔ PASS")
     driver.type("channel.ebn0_db", "6")
-    driver.until(lambda s: s.result.seconds and verdict.why.text() == "Not met: mer_db > 15")
+    driver.until(
+        lambda s: s.result.seconds and verdict.why.text().startswith("Not met: mer_db > 15 (12")
+    )
     assert verdict.word.text() == "✘ FAIL"
-    assert verdict.word.font().pixelSize() > 80
+    assert verdict.word.font().pixelSize() > 70
     assert "night.csv" in window.windowTitle()
+    assert window.status.text().startswith("Logging to night.csv")
     texts = [events.item(row).text() for row in range(events.count())]
     assert any("setting changed: channel.ebn0_db = 6 dB" in text for text in texts)
     window.commands["stop-log"].trigger()

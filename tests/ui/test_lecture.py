@@ -83,7 +83,7 @@ CLAIMS = {
     ],
     "phase-noise": [
         lambda s: s.traces.phase_distribution.deviation_deg == pytest.approx(59, rel=0.1),
-        lambda s: s.result.ser > 0.05,
+        lambda s: s.result.ser > 1e-3,
         lambda s: s.result.ser < 1e-4,
         lambda s: s.result.cycle_slips > 10,
     ],

@@ -17,6 +17,7 @@ def test_a_sweep_is_drawn_exported_and_loaded_into_the_live_view(studies, qtbot,
     driver, view = studies
     driver.type("sweep.x-values", "4:8:4")
     driver.choose("sweep.family", "Waveform: Modulation")
+    assert driver.find("sweep.family-values").text() == "bpsk, qpsk, 16qam, 64qam, 256qam"
     driver.type("sweep.family-values", "qpsk, 16qam")
     driver.click("sweep.run")
     qtbot.waitUntil(lambda: view.status.text() == "4 of 4 points.", timeout=PATIENCE_MS)

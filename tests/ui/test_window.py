@@ -240,3 +240,14 @@ def test_recent_files_open_again(driver, tmp_path):
     menu.aboutToShow.emit()
     menu.actions()[0].trigger()
     assert window.model.setup.waveform.modulation == "16qam"
+
+
+def test_a_preset_keeps_the_limits_and_the_large_readings(open_window):
+    driver = open_window(limits__rules="mer_db > 9")
+    window = driver.window
+    ber = window.workspace.panel("errors").values["BER"]
+    driver.counted()
+    size = ber.sizeHint()
+    window.open_preset("dvb-s2")
+    assert driver.counted().setup.limits.rules == "mer_db > 9"
+    assert ber.sizeHint() == size

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
 from ui.setup_model import SetupModel
@@ -45,6 +46,7 @@ class ChainDiagram(QWidget):
         for stage in _STAGES:
             self.blocks[stage.key] = block = self._button(f"{stage.title} →", "Bypass, or put back")
             block.clicked.connect(partial(self._toggle, stage))
+            block.setMaximumWidth(260)
             row.addWidget(block, 1)
             if stage.probe:
                 self.probes[stage.probe] = dot = self._button("", "Show the constellation here")
@@ -53,6 +55,15 @@ class ChainDiagram(QWidget):
                 row.addWidget(dot)
         model.changed.connect(self._show_setup)
         self._show_setup()
+        self.setMinimumWidth(
+            1
+        )  # Its type follows its width, so its width must not follow its type.
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        pixels = min(max(self.width() // 72, 10), 26)
+        self.setStyleSheet(
+            f"QPushButton {{ font-size: {pixels}px; padding: 4px {pixels // 3}px; }}"
+        )
 
     @staticmethod
     def _button(text: str, tip: str) -> QPushButton:

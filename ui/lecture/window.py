@@ -28,9 +28,8 @@ _STYLE = """
 LectureWindow {{ background: {0.window}; }}
 QLabel {{ color: {0.text}; font-size: 26px; padding: 0 8px; }}
 QLabel[role="title"] {{ font-size: 20px; font-weight: bold; background: {0.raised}; }}
-QPushButton {{
-    color: {0.dim}; background: {0.window}; border: 2px dashed {0.border}; font-size: 19px;
-}}
+QListWidget {{ background: {0.screen}; font-size: 18px; }}
+QPushButton {{ color: {0.dim}; background: {0.window}; border: 2px dashed {0.border}; }}
 QPushButton:checked {{ color: {0.text}; background: {0.raised}; border: 2px solid {0.accent}; }}
 """
 Key = Qt.Key
@@ -57,7 +56,7 @@ class LectureWindow(QWidget):
         self.diagram, self.caption, self._screen = ChainDiagram(model), _label(), QWidget()
         self.caption.setWordWrap(True)
         self.caption.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.caption.setFixedHeight(72)
+        self.caption.setMinimumHeight(72)
         self.state = Readout(text_font(18, bold=True), "", 0, Qt.AlignmentFlag.AlignRight)
         self._help = Readout(text_font(14), "")
         footer = QHBoxLayout()
@@ -133,10 +132,11 @@ class LectureWindow(QWidget):
             problem = problem or snapshot.state.capitalize()
         words = (
             "Transmitting" * snapshot.source_status.transmitting,
-            "Slow motion" * self.slow,
+            "Slow motion" * (self.slow and snapshot.setup.source.kind != "pluto"),
             problem or "Locked",
         )
-        colour = self._theme.warning if problem else self._theme.good
+        on_air = snapshot.source_status.transmitting
+        colour = self._theme.warning if problem or on_air else self._theme.good
         self.state.set_text(". ".join(filter(None, words)), colour)
 
     def _start_shipped(self, name: str) -> None:

@@ -78,8 +78,8 @@ class HeadedPanel(Panel):
 
 
 class PlotPanel(HeadedPanel):
-    x_label: str
-    y_label: str
+    x_label = ""
+    y_label = ""
     has_markers = True
 
     def __init__(self, theme: Theme, model: SetupModel) -> None:

@@ -229,7 +229,7 @@ class Plot(QGraphicsView):
         pen = pg.mkPen(colour, width=1, style=Qt.PenStyle.DashLine)
         options = {"color": colour, "position": 0.01, "anchors": [(0, 1), (0, 1)]}
         line = pg.InfiniteLine(angle=0, pen=pen, label=label, labelOpts=options)
-        line.label.setFont(text_font(round(11 * self._theme.scale)))
+        line.label.setFont(text_font(round(11 * self._theme.scale**0.7)))
         return self.add(line)
 
     def name_curves(self, colours: Mapping[str, str]) -> None:

@@ -104,4 +104,6 @@ class BerTrendPanel(TrendPanel):
         return self.ber.draw(times, trace.bit_errors, trace.bits)
 
     def describe(self, snapshot: Snapshot) -> str:
-        return "▼ no errors: the BER is below this"
+        trace = self._drawn
+        clean = trace is not None and ((trace.bits > 0) & (trace.bit_errors == 0)).any()
+        return "▼ no errors: the BER is below this" if clean else ""

@@ -6,6 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout
 
+from app.monitor.limits import failure_text
 from app.readings import ABSENT, readings
 from app.snapshot import RunState, Snapshot
 from ui.panels.base import Panel
@@ -40,6 +41,7 @@ class VerdictPanel(Panel):
         centred = Qt.AlignmentFlag.AlignHCenter
         self.word = Readout(text_font(), theme.dim, 0, centred)
         self.why = Readout(digits_font(), theme.text, 0, centred)
+        self.word.setContentsMargins(12, 0, 12, 0)
         self.captions = [Readout(text_font(), theme.dim) for _ in _READINGS]
         self.values = {
             x: Readout(digits_font(), theme.text, 0, Qt.AlignmentFlag.AlignRight) for x in _READINGS
@@ -63,8 +65,8 @@ class VerdictPanel(Panel):
         )  # Its type follows its size, so its size must not follow its type.
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self.word.setFont(text_font(max(int(0.3 * self.height()), 9), bold=True))
-        pixels = max(min(self.height() // 27, self.width() // 24), 9)
+        self.word.setFont(text_font(max(int(0.25 * self.height()), 9), bold=True))
+        pixels = max(min(self.height() // 23, self.width() // 24), 9)
         for readout in (self.why, *self.values.values()):
             readout.setFont(digits_font(pixels))
         for caption in self.captions:
@@ -75,11 +77,11 @@ class VerdictPanel(Panel):
             return
         result, rules = snapshot.result, snapshot.setup.limits.rules.strip()
         self.word.set_text(*verdict_text(snapshot, self.theme))
-        why = rules or "Type them under Limits"
+        why = rules or "Type them under Limits, as ber < 1e-6"
         if rules and (snapshot.error or snapshot.source_status.problem):
             why = "Not measuring"
         elif result and result.symbols and result.verdict == "fail":
-            why = f"Not met: {'; '.join(result.failed_limits)}"
+            why = failure_text(result)
         self.why.set_text(why)
         texts = readings(result) if result else {}
         for label, value in self.values.items():

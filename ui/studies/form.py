@@ -6,7 +6,7 @@ from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QComboBox, QGridLayout, QLabel, QLineEdit, QWidget
 
 from app.errors import UsageError
-from app.setup import KEYS
+from app.setup import KEYS, Setup
 from app.sweep.curves import Y_FIELDS
 from app.sweep.plan import StopRule, Sweep, parse_axis
 from dsp.quantities import parse_number
@@ -16,13 +16,22 @@ _SWEPT_TABLES = ("waveform", "coding", "channel", "receiver")
 _SUGGESTED = {"channel.ebn0_db": "0:14:1", "channel.esn0_db": "0:20:2"}
 
 
-def _suggestion(name: str, present: object) -> str:
-    key = KEYS[name]
+def _is_possible(setup: Setup, name: str, value: object) -> bool:
+    try:
+        setup.with_values({name: value})
+    except UsageError:
+        return False
+    return True
+
+
+def _suggestion(name: str, setup: Setup) -> str:
+    key, present = KEYS[name], setup[name]
     if key.declaration.slider:
         low, high = key.declaration.slider
         return _SUGGESTED.get(name, f"{low:g}:{high:g}:{(high - low) / 10:g}")
     choices = ("false", "true") if key.type is bool else key.choices or key.declaration.names
-    usual = ", ".join(map(str, choices[:6])) or ("" if present is None else str(present))
+    possible = [str(x) for x in choices if _is_possible(setup, name, x)]
+    usual = ", ".join(possible[:6]) or ("" if present is None else str(present))
     return _SUGGESTED.get(name, usual)
 
 
@@ -85,7 +94,7 @@ class SweepForm(QWidget):
 
     def _suggest(self, box: QComboBox, editor: QLineEdit) -> None:
         name = box.currentData()
-        editor.setText(_suggestion(name, self._model.setup[name]) if name else "")
+        editor.setText(_suggestion(name, self._model.setup) if name else "")
         editor.setEnabled(bool(name))
 
     def _offer_keys(self) -> None:
