@@ -73,7 +73,8 @@ class DfeDetector(Detector):
 
         first = start + (delay - forward + 1 - LEAD) * rate
         span = samples[first : first + (pattern.data_length + forward - 2 + SPAN) * rate]
-        filtered = convolve(convolve(span, matched)[::rate], taps.forward)
+        phases = (convolve(span[k::rate], matched[rate - 1 - k :: rate]) for k in range(rate))
+        filtered = convolve(np.sum(list(phases), axis=0), taps.forward)
         decided = np.empty(taps.feedback.size + filtered.size, np.complex64)
         decided[: taps.feedback.size] = pattern.pilot[pattern.pilot_length - taps.feedback.size :]
         grid, symbols = pattern.constellation, np.empty_like(filtered)

@@ -11,6 +11,11 @@ LEAD, SPAN = 16, 64
 _MOST_PREAMBLES = 64
 
 
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right, without waking BLAS's threads, which stall a busy machine."""
+    return np.vecdot(right.T.conj().copy(), left[:, None, :], order="C")
+
+
 class ChannelEstimate:
     """Least squares on the part of a preamble that no data reaches, averaged over preambles.
 
@@ -21,7 +26,9 @@ class ChannelEstimate:
     def __init__(self, preamble: Samples, oversampling: int) -> None:
         self._oversampling = oversampling
         self._matrix = np.lib.stride_tricks.sliding_window_view(preamble, SPAN)[:, ::-1].copy()
-        self._inverse = np.linalg.pinv(self._matrix.astype(complex)).astype(np.complex64)
+        adjoint = self._matrix.conj().T.astype(complex)
+        gram = _product(adjoint, self._matrix.astype(complex)) + 1e-9 * np.eye(SPAN)
+        self._inverse = _product(np.linalg.inv(gram), adjoint).astype(np.complex64)
         self._noise_gain = float(np.mean(np.sum(np.abs(self._inverse) ** 2, axis=1)))
         self.first = (SPAN - LEAD - 1) * oversampling
         self.size = len(self._matrix) * oversampling
@@ -41,10 +48,10 @@ class ChannelEstimate:
         self._slope = self._predict(as_samples(fft.ifft(fft.fft(response) * turn)))
 
     def _predict(self, response: Samples) -> Samples:
-        return np.einsum("ij,jk->ik", self._matrix, response.reshape(SPAN, -1)).ravel()
+        return _product(self._matrix, response.reshape(SPAN, -1)).ravel()
 
     def fit(self, window: Samples) -> Samples:
-        return np.einsum("ij,jk->ik", self._inverse, window.reshape(-1, self._oversampling)).ravel()
+        return _product(self._inverse, window.reshape(-1, self._oversampling)).ravel()
 
     def match(self, window: Samples) -> tuple[complex, float, float]:
         """A window's gain against the estimate, its delay in symbols, and the share that fits."""

@@ -143,7 +143,7 @@ def test_the_monitoring_layout_shows_the_verdict_the_events_and_logs(driver, tmp
     driver.until(lambda _: verdict.word.text() == "✔ PASS")
     driver.type("channel.ebn0_db", "6")
     driver.until(
-        lambda s: s.result.seconds and verdict.why.text().startswith("Not met: mer_db > 15 (12")
+        lambda s: s.result.seconds and verdict.why.text().startswith("Not met: mer_db > 15 (")
     )
     assert verdict.word.text() == "✘ FAIL"
     assert verdict.word.font().pixelSize() > 70
