@@ -46,6 +46,7 @@ _SETTING = re.compile(
     r"[#%\s\"]*([A-Za-z][A-Za-z _]*?)\s*(?:[(\[](.*)[)\]])?\"?\s*[=:,;\t]\s*\"?(.+?)[\",;\s]*"
 )
 _NUMERIC = re.compile(r"[-+\d.,;eEijIJ()\s\"'−]*\d[-+\d.,;eEijIJ()\s\"'−]*")
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # But not a spreadsheet's error, such as #DIV/0!
 Line = tuple[int, str]
 
 
@@ -87,7 +88,7 @@ def _is_data(line: str) -> bool:
     """A title may hold a number, but neither starts with one nor has two."""
     numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in _cells(line, _delimiter(line))]
     spaced_words = _delimiter(line) is None and not all(numeric)
-    return not (line[0] in "#%" or spaced_words) and (any(numeric[:1]) or sum(numeric) > 1)
+    return not (_COMMENT.match(line) or spaced_words) and (any(numeric[:1]) or sum(numeric) > 1)
 
 
 def _table(lines: list[Line], delimiter: str | None, width: int, used: list[int]) -> np.ndarray:
@@ -180,7 +181,7 @@ def _convert(lines: Iterator[Line], out: IO[bytes]) -> _Converted:
     if re.fullmatch(r"[,;\t]0([,;\t]1)?", head[start][1]):
         start += 1
     delimiter = _delimiter(head[min(start, len(head) - 1)][1])
-    titles, data = head[:start], (x for x in chain(head[start:], lines) if x[1][0] not in "#%")
+    titles, data = head[:start], (x for x in chain(head[start:], lines) if not _COMMENT.match(x[1]))
     names = _cells(titles[-1][1].lower().lstrip("#% "), delimiter) if titles else []
     names = [name.strip() for name in names]
     columns: dict[str, int] = {}

@@ -26,7 +26,7 @@ from dsp.phase_noise.masks import MASKS
 from hardware.simulated import SimulatedSource
 
 HERE = Path(__file__).parent
-ROUNDS = 5
+ROUNDS = 9
 HEAVY_PANELS = (
     "constellation,eye,spectrum,gardner,correlator,errors",
     "spectrum,waterfall,evm,error-spectrum,waveform,band",

@@ -225,6 +225,8 @@ def meta(captures=(), **fields):
         ("a.csv", lambda p: p.write_text("Magnitude,Phase\n1,2\n"), "magnitude and phase"),
         ("a.csv", lambda p: p.write_text("1,2\n3,x\n5,6\n"), "line 2 should have 2"),
         ("a.csv", lambda p: p.write_text("I,Q\n1,n/a\n3,4\n"), "line 2 should have 2"),
+        ("a.csv", lambda p: p.write_text("t,I,Q\n#DIV/0!,1,2\n1,3,4\n"), "line 2 should have 3"),
+        ("a.csv", lambda p: p.write_text("1,2\n#N/A,4\n"), "line 2 should have 2"),
         ("a.csv", lambda p: p.write_text("1,2\n(3),4\n"), "line 2 should have 2"),
         ("a.csv", lambda p: p.write_text("1,2\n3\n5,6\n"), "line 2 should have 2"),
         ("a.csv", lambda p: p.write_text("0,5,0,25\n" * 9), "4 columns"),
