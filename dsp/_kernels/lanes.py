@@ -111,6 +111,18 @@ def store(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_unless_negative(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
+    """An `if` in Python would make Numba count references to the array, at twice the cost."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        with builder.if_then(builder.icmp_signed(">=", arguments[1], arguments[1].type(0))):
+            builder.store(arguments[2], _address(context, builder, signature, arguments), align=2)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, LANES), generate
+
+
+@intrinsic
 def signs(typing_context: Any, value: Any) -> Any:
     """An integer whose bit i is set if lane i is negative."""
 

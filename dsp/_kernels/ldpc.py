@@ -2,14 +2,26 @@
 
 A soft decoder's schedule is a list of checks, 32 side by side, of two edges or more. Check c has
 the edges `bounds[c]` to `bounds[c + 1]`. Edge e reads 32 beliefs from `places[2 e]`, and writes
-them there and to `places[2 e + 1]`, which is how a circulant wraps round. LLRs count in 1/32.
+them there and to `places[2 e + 1]` unless that is -1, which is how a circulant wraps round. LLRs
+count in 1/32.
 """
 
 from typing import Any
 
 import numpy as np
 
-from dsp._kernels.lanes import WIDTH, equal, excess, filled, load, maximum, minimum, signs, store
+from dsp._kernels.lanes import (
+    WIDTH,
+    equal,
+    excess,
+    filled,
+    load,
+    maximum,
+    minimum,
+    signs,
+    store,
+    store_unless_negative,
+)
 from dsp.arrays import ByteRows, Bytes, FloatRows, Floats, Indices, Offsets, Shorts
 from dsp.jit import Kernel, helper
 
@@ -27,10 +39,11 @@ _MOST_CHANNEL_LLR = 30.0
 def _combine(a: Any, b: Any) -> Any:
     """The magnitude of the LLR of two bits' sum: min(a, b) + f(a + b) - f(|a - b|).
 
-    f(x) = ln(1 + exp(-x)) is taken as max(0.625 - x / 4, 0).
+    f(x) = ln(1 + exp(-x)) is taken as max(0.625 - x / 4, 0). While f(a + b) is above 0, the
+    result is then half of min(a, b), which is also its floor.
     """
-    low, high = minimum(a, b), maximum(a, b)
-    return excess(low, (excess(80, high - low) - excess(80, high + low) + 2) >> 2)
+    low = minimum(a, b)
+    return maximum(low - (excess(82, maximum(a, b) - low) >> 2), low >> 1)
 
 
 @helper
@@ -54,7 +67,7 @@ def _send(
     belief = load(beliefs, place) + (new - load(messages, slot))
     store(messages, slot, new)
     store(beliefs, place, belief)
-    store(beliefs, places[np.uint64(2 * edge + 1)], belief)
+    store_unless_negative(beliefs, places[np.uint64(2 * edge + 1)], belief)
 
 
 @helper
@@ -66,16 +79,19 @@ def _sweep(
     masks: Shorts,
     limit: int,
     gap: int,
+    degree: int,
 ) -> None:
     """One layered iteration of the A-min* algorithm (Jones, Valles, Smith and Villasenor, 2003).
 
     The least reliable bit of a check gets the exact message, and all others share one that has
     their own part left in. It costs a third of sum-product, and loses hundredths of a dB where
     min-sum loses half of one. `masks` has the lanes in use, then those of the edge `gap`.
+    `degree` is the number of edges that every check has, or 0 to look each one up.
     """
     used, gap_used = load(masks, 0), load(masks, WIDTH)
     for check in range(bounds.size - 1):
-        first, last = np.int64(bounds[check]), np.int64(bounds[check + 1])
+        first = np.int64(bounds[check])
+        edges = degree if degree else bounds[check + 1] - first
         own_messages, own_places = WIDTH * first, places[2 * first :]
         # The first two edges need no combining, and only the very first can be the gap.
         head = load(beliefs, own_places[0]) - load(messages, own_messages)
@@ -86,7 +102,7 @@ def _sweep(
         parity = head ^ second
         least = minimum(_magnitude(head), _magnitude(second))
         rest = maximum(_magnitude(head), _magnitude(second))
-        for edge in range(2, last - first):
+        for edge in range(2, edges):
             value = load(beliefs, own_places[np.uint64(2 * edge)])
             value = value - load(messages, own_messages + WIDTH * edge)
             store(masks, WIDTH * (2 + edge), value)
@@ -97,7 +113,7 @@ def _sweep(
         sizes = (least, to_others, (minimum(rest, limit) & used) ^ to_others)
         message = _reply(head, parity, sizes) & head_used
         _send(beliefs, messages, own_messages, own_places, 0, message)
-        for edge in range(1, last - first):
+        for edge in range(1, edges):
             message = _reply(load(masks, WIDTH * (2 + edge)), parity, sizes)
             _send(beliefs, messages, own_messages, own_places, edge, message)
 
@@ -160,10 +176,23 @@ def decode_circulant(
     for n in range(messages.size):
         messages[n] = 0
 
-    iterations = 0
+    iterations, degree = 0, bounds[1]
+    for check in range(bounds.size):
+        degree *= bounds[check] == check * bounds[1]
     failed = _unsatisfied(beliefs, bounds, places, masks, gap, 0)
     while failed and iterations < most_iterations:
-        _sweep(beliefs, messages, bounds, places, masks, limit, gap)
+        # A constant degree unrolls the loops over the edges. That pays where checks are short,
+        # which is at the low rates, and those need the most iterations.
+        if degree == 4:
+            _sweep(beliefs, messages, bounds, places, masks, limit, gap, 4)
+        elif degree == 5:
+            _sweep(beliefs, messages, bounds, places, masks, limit, gap, 5)
+        elif degree == 6:
+            _sweep(beliefs, messages, bounds, places, masks, limit, gap, 6)
+        elif degree == 7:
+            _sweep(beliefs, messages, bounds, places, masks, limit, gap, 7)
+        else:
+            _sweep(beliefs, messages, bounds, places, masks, limit, gap, 0)
         iterations += 1
         failed = _unsatisfied(beliefs, bounds, places, masks, gap, 0)
 
@@ -216,7 +245,7 @@ def decode_side_by_side(
                         target[n] = beliefs[np.uint64(n * WIDTH + lane)] < 0
             if not waiting:
                 break
-            _sweep(beliefs, messages, bounds, places, masks, limit, -1)
+            _sweep(beliefs, messages, bounds, places, masks, limit, -1, 0)
             done += 1
 
 

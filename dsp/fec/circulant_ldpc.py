@@ -54,10 +54,7 @@ class CirculantCode(LdpcCode):
             degrees += [len(groups)] * positions.size
         start = np.concatenate(starts)
         place = np.concatenate(rows) * STRIDE + WIDTH + start
-        nowhere = -(-self.length // GROUP * STRIDE // WIDTH) * WIDTH
-        copy = np.select(
-            [start < WIDTH, start > GROUP - WIDTH], [place + GROUP, place - GROUP], nowhere
-        )
+        copy = np.select([start < WIDTH, start > GROUP - WIDTH], [place + GROUP, place - GROUP], -1)
         bounds = np.concatenate([[0], np.cumsum(degrees)]).astype(np.int32)
         # Check 0 has no parity bit before it: that is the first lane of the very first edge.
         return bounds, np.column_stack([place, copy]).ravel().astype(np.int32), 0
@@ -75,7 +72,7 @@ class CirculantCode(LdpcCode):
     def decode_soft(self, llrs: FloatRows, iterations: int) -> Decoded:
         llrs = self._checked(np.ascontiguousarray(llrs, np.float32))
         bounds, places, gap = self._schedule
-        room = workspace(self.length // GROUP * STRIDE + 3 * WIDTH, bounds, USED_LANES)
+        room = workspace(self.length // GROUP * STRIDE, bounds, USED_LANES)
         words = np.empty(llrs.shape, np.uint8)
         outcomes = [
             kernel.decode_circulant(

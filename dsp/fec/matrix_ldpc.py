@@ -50,6 +50,7 @@ class MatrixCode(LdpcCode):
         self._checks = bounds, np.concatenate(rows).astype(np.int32)
         self._limit = message_limit(int(np.bincount(self._checks[1]).max()))
         self._places = np.repeat(self._checks[1] * WIDTH, 2)
+        self._places[1::2] = -1
 
         self._pivots = _eliminate(rows)
         self.information = np.setdiff1d(np.arange(length), [pivot for pivot, _ in self._pivots])

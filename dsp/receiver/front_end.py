@@ -197,16 +197,16 @@ class FrontEnd:
         own mean, which a plain average would take for DC, is not in it.
         """
         strobes, restored = self.recent[-1], self._symbols
-        indices, values = corrected.flat()
-        inside = (indices >= strobes.first) & (indices < self.count) & (values != 0)
-        places, values = indices[inside] - strobes.first, values[inside]
+        indices, every = corrected.flat()
+        inside = (indices >= strobes.first) & (indices < self.count) & (every != 0)
+        places, values = indices[inside] - strobes.first, every[inside]
         shares = 1 - signal_set.points[signal_set.decide(values)] / values
         errors = restored[places] * (shares.conj() if corrected.conjugated else shares)
         times = (indices[inside] + strobes.offsets[places]) * self._samples_per_symbol
         at_input = as_samples((errors + self._dc.removed_at(times)) * corrected.gain)
-        sent = (corrected.flat()[1] * corrected.scrambling)[inside]
+        sent = (every * corrected.scrambling)[inside]
         turns = (sent.conj() if corrected.conjugated else sent) * restored[places].conj()
-        return at_input, as_samples(at_input * np.exp(1j * np.angle(turns)))
+        return at_input, as_samples(at_input * np.sign(turns))
 
     def replay(self, first: int, frequency: float) -> Samples:
         """The symbols up to the newest, from `first` or as far back as the samples go, filtered

@@ -30,7 +30,7 @@ class DcRemover:
 
     def removed_at(self, samples: Doubles) -> Samples:
         """What was taken off at these recent times."""
-        places = (samples // self._segment).astype(np.intp) - self._removed.start
+        places = np.floor(samples / self._segment).astype(np.intp) - self._removed.start
         return self._removed.values.take(places, mode="clip")
 
     @property
