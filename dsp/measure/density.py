@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from dsp._kernels.density import brighten, draw_points, draw_traces
 from dsp.arrays import ByteRows, FloatRows, Samples, as_samples
@@ -51,7 +50,9 @@ class Phosphor:
         brightness = np.empty(self._density.shape, np.uint8)
         brighten(self._density, self._headroom, keep, brightness)
         if np.count_nonzero(brightness) < _FEW_LIT * brightness.size:
-            halo = ndimage.maximum_filter(brightness, 3)
+            padded = np.pad(brightness, 1)
+            rows = np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
+            halo = np.maximum.reduce([rows[:, :-2], rows[:, 1:-1], rows[:, 2:]])
             brightness = np.maximum(brightness, halo - halo // 8)
         return DensityImage(brightness, self.extent)
 

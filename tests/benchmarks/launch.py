@@ -3,8 +3,10 @@
 python -m tests.benchmarks.launch
 """
 
+import compileall
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -32,21 +34,28 @@ def run(arguments, folder, **environment):
     return time.monotonic() - start, usage.ru_maxrss / 1e3
 
 
+def install(folder, writeable):
+    """A copy with its bytecode, as pip leaves it, and no kernel compiled."""
+    for name in ("app", "dsp", "hardware", "resources", "ui"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "main.py", folder)
+    if not writeable:  # A file in the cache's place stops even root from writing there.
+        (folder / "dsp" / "_kernels" / "__pycache__").touch()
+    compileall.compile_dir(folder, quiet=2)
+    return folder
+
+
 def launch():
     with tempfile.TemporaryDirectory() as scratch:
-        copy = Path(scratch) / "installed"
-        for name in ("app", "dsp", "hardware", "resources", "ui"):
-            shutil.copytree(ROOT / name, copy / name)
-        shutil.copy(ROOT / "main.py", copy)
-        # A file in the cache's place stops even root from writing there.
-        shutil.rmtree(cache := copy / "dsp" / "_kernels" / "__pycache__", ignore_errors=True)
-        cache.touch()
+        copies = [install(Path(scratch) / str(writeable), writeable) for writeable in (True, False)]
         own = {"MODEMSCOPE_CONFIG": scratch, "XDG_CACHE_HOME": scratch, "PYTHONPATH": ""}
-        first, *later = (run(["-c", UNTIL_TRACES], copy, **own)[0] for _ in range(4))
-        usual = [run(["-c", UNTIL_TRACES], ROOT, **own)[0] for _ in range(3)]
+        first, *later = (
+            [run(["-c", UNTIL_TRACES], copy, **own)[0] for copy in copies] for _ in range(10)
+        )
+    usual, read_only = map(statistics.median, zip(*later, strict=True))
     print(
-        f"First traces: {first:.0f} s on the first run; then {sorted(usual)[1]:.1f} s, and "
-        f"{sorted(later)[1]:.1f} s where the installation cannot be written (target 3)"
+        f"First traces: {first[0]:.0f} s on the first run; then {usual:.1f} s, and "
+        f"{read_only:.1f} s where the installation cannot be written (target 3)"
     )
 
 

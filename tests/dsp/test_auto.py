@@ -46,9 +46,10 @@ def is_right(seed, symbols=20_000):
     )
 
 
-@pytest.mark.parametrize("first", [0, 50])
-def test_it_is_right_on_95_of_100_random_signals(first):
-    assert sum(map(is_right, range(first, first + 50))) >= 48
+@pytest.mark.parametrize("first", [0, 20])
+def test_it_is_right_on_95_percent_of_random_signals(first):
+    """`tests.benchmarks.auto` tries 400."""
+    assert sum(map(is_right, range(first, first + 20))) >= 19
 
 
 @pytest.mark.parametrize(
