@@ -5,6 +5,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dsp.jit import all_kernels
 from hardware.pluto import library
 from hardware.source import DeviceError
 from tests.standin import StandIn
@@ -39,6 +40,15 @@ def pytest_addoption(parser, pluginmanager):
 def pytest_terminal_summary(terminalreporter):
     if QT_PROBLEM:
         terminalreporter.write_line(QT_PROBLEM, yellow=True)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def share_of_the_kernels():
+    """Each worker compiles some, and finds the others in Numba's cache."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    own = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    for kernel in all_kernels()[own::workers]:
+        kernel.compile()
 
 
 @pytest.fixture(autouse=True)
