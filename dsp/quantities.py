@@ -52,6 +52,6 @@ def format_quantity(value: float, unit: str = "", digits: int = 10) -> str:
     """Write a value so that `parse_number` reads it back."""
     prefix = ""
     if unit in SCALED_UNITS:
-        value, prefix = split_prefix(value)
+        value, prefix = split_prefix(float(f"{value:.{digits}g}"))
     gap = " " if unit not in ("", "°") else ""
     return f"{value:.{digits}g}{gap}{prefix}{unit}"

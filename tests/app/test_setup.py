@@ -142,3 +142,9 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 def test_the_reference_page_is_current():
     assert (ROOT / "docs" / "setup-keys.md").read_text("utf-8") == reference_page()
+
+
+def test_a_value_that_rounds_up_takes_the_next_prefix():
+    assert format_quantity(999_999.9, "Bd", 5) == "1 MBd"
+    assert format_quantity(999.97, "Hz", 3) == "1 kHz"
+    assert format_quantity(999_999.9, "Bd") == "999.9999 kBd"

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QAbstractButton, QComboBox, QFileDialog, QLineEdit, 
 
 from app.chain import Chain
 from app.setup import KEYS
-from app.setup_files import load_setup
+from app.setup_files import load_setup, presets
 from app.snapshot import RunState
 from tests.signals import make_setup, simulated
 from ui.application import guarded
@@ -251,3 +251,14 @@ def test_a_preset_keeps_the_limits_and_the_large_readings(open_window):
     window.open_preset("dvb-s2")
     assert driver.counted().setup.limits.rules == "mer_db > 9"
     assert ber.sizeHint() == size
+
+
+def test_the_controls_of_every_link_and_source_fit_the_sidebar(driver):
+    sidebar, model = driver.window.sidebar, driver.window.model
+    driver.window.engine.close()  # Only the controls are wanted, and no source is to be opened.
+    setups = [make_setup(name) for name in presets()]
+    others = [{"source.kind": kind} for kind in KEYS["source.kind"].choices]
+    for setup in [*setups, *(setups[0].with_values(x) for x in others)]:
+        model.replace(setup.with_values({"pluto.uri": "ip:127.0.0.1:1"}))
+        driver.qtbot.wait(1)
+        assert sidebar.widget().minimumSizeHint().width() <= sidebar.viewport().width()

@@ -70,9 +70,11 @@ class Group(QWidget):
             label.setBuddy(editor)
             line = QHBoxLayout()
             wide = key.type is str and isinstance(editor, TextEditor)
-            editor.setFixedSize(_WIDE_EDITOR_WIDTH if wide else _EDITOR_WIDTH, 21)
+            editor.setFixedSize(_EDITOR_WIDTH, 21)
+            if wide:  # It takes what its label leaves.
+                editor.setMaximumWidth(_WIDE_EDITOR_WIDTH)
             line.addWidget(label, 1)
-            line.addWidget(editor)
+            line.addWidget(editor, 100 * wide)
             grid.addLayout(line, row, 0, 1, 2)
             self._rows[key.name] = [label, editor]
             if key.declaration.slider:
