@@ -122,7 +122,9 @@ class Monitor:
             self.recorder.write(block, chain.source, chain.setup)
         stride = max(block.samples.size // _LEVEL_SAMPLES, 1) | 1  # Odd: not the symbol rate.
         some = block.samples[::stride]
-        energy = mean_power(some - some.mean()) * block.samples.size if some.size > 1 else 0.0
+        if some.size and not chain.setup.link.has_dc:
+            some = some - some.mean()
+        energy = mean_power(some) * block.samples.size if some.size else 0.0
         for tally in (self.total, self._second):
             tally.gaps += not block.continues
             tally.energy += energy

@@ -40,6 +40,8 @@ class Link(ABC):
     kind: str
     #: Whether it sends and receives a transport stream.
     carries_packets = False
+    #: Whether the signal itself may be DC, which then counts towards the input's level.
+    has_dc = False
     #: Whether the equaliser runs while `receiver.equaliser` is auto.
     equalises = False
     #: The values of `waveform.modulation` that it takes, if it reads that key.

@@ -25,6 +25,7 @@ class ToneLink(Link):
     """Its symbol rate only sets the sample rate, and the band that Es/N0 refers to."""
 
     kind = "tone"
+    has_dc = True
 
     def keys(self, settings: LinkSettings) -> frozenset[str]:
         return frozenset(f"waveform.{key}" for key in _KEYS)

@@ -62,7 +62,7 @@ class Capture:
             self._start_again("the radio dropped samples; if it recurs, lower the sample rate")
         elif self._to_discard:
             self._to_discard -= 1
-        elif not self._changes_gain(Level.of(samples)) and wanted():
+        elif not self._changes_gain(Level.of(samples, self._plan.has_dc)) and wanted():
             room = self._inbox.put(samples, bursts)
             if not room and not bursts:
                 self._report(EventKind.OVERFLOW, "the computer fell behind, and dropped samples")

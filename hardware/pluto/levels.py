@@ -21,10 +21,10 @@ class Level:
     clipped_share: float
 
     @classmethod
-    def of(cls, samples: Samples) -> "Level":
+    def of(cls, samples: Samples, with_dc: bool) -> "Level":
         parts = samples.view(np.float32)
         clipped = np.count_nonzero(np.abs(parts) >= (ADC_FULL_SCALE - 1) / ADC_FULL_SCALE)
-        power = mean_power(samples[:8192] - samples[:8192].mean())
+        power = mean_power(samples[:8192] - (0 if with_dc else samples[:8192].mean()))
         return cls(10 * math.log10(power + 1e-12), int(clipped) / parts.size)
 
     @property

@@ -22,6 +22,7 @@ class Plan:
     capture: Literal["stream", "bursts"] | None  #: None if it does not receive.
     gain_mode: str
     rx_gain_db: float
+    has_dc: bool  #: Whether DC counts as signal.
     #: Where the waveform goes: nowhere, out of the TX port, or back inside the chip.
     output: Literal["rf", "chip"] | None
     tx_gain_db: float

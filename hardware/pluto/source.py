@@ -109,6 +109,7 @@ class PlutoSource(Source):
             capture=("bursts" if self._bursts else "stream") if self.receives else None,
             gain_mode=pluto.gain_mode,
             rx_gain_db=pluto.rx_gain_db,
+            has_dc=LINKS[settings.waveform.kind].has_dc,
             output=("rf" if on_air else "chip") if sends else None,
             tx_gain_db=pluto.tx_gain_db,
             waveform=self._cycle(settings) if sends else None,

@@ -168,3 +168,9 @@ def test_memory_does_not_grow(values):
         finally:
             tracemalloc.stop()
     assert sizes[1] - sizes[0] < 3e6  # Buffers come and go, but a byte a symbol would show.
+
+
+@pytest.mark.parametrize("cfo_ppm", [0, 0.001, 10])
+def test_a_tones_level_is_not_taken_for_dc(cfo_ppm):
+    result = measure(make_setup("tone", channel__cfo_ppm=cfo_ppm, channel__level_dbfs=-20), 50_000)
+    assert result.level_dbfs == pytest.approx(-20, abs=0.01)

@@ -409,3 +409,10 @@ def test_frames_that_decoding_has_no_time_for_are_skipped_and_not_errors(radio, 
     assert (result.frame_errors, result.frames_lost, result.bit_errors) == (0, 0, 0)
     assert not result.packet_errors
     assert (result.locked, result.errored_seconds) == (True, 0)
+
+
+def test_a_tone_at_the_centre_has_its_level_and_the_gain_suits_it(radio):
+    with Chain(on_pluto(radio, waveform__kind="tone")) as chain:
+        run_until(chain, lambda: chain.counts.locked_symbols > 100_000)
+        assert chain.source.status.warning is None
+        assert chain.result().level_dbfs == pytest.approx(-17, abs=4)
