@@ -164,21 +164,28 @@ class Setup(ChainSettings):
 
     def applies(self, name: str) -> bool:
         """Whether a key has any effect with this link, this source and the other values."""
+        return self.why_unused(name) is None
+
+    def why_unused(self, name: str) -> str | None:
+        """What ends the sentence "The key has no effect", or None if it has one."""
         key = find_key(name)
         if key.table in LinkSettings.model_fields and name not in self.link.keys(self):
-            return False
+            return f"on the {self.waveform.kind} link, as it is set up"
         if (
             key.table in LinkSettings.model_fields
             and self.link.only_for_sending(name)
             and self.source.kind == "recording"
         ):
-            return False
+            return "on a recording"
         owners = [kind for kind, source in SOURCES.items() if key.table in source.tables]
         if owners and self.source.kind not in owners:
-            return False
-        if any(self.effective(other) == value for other, value in key.declaration.unless.items()):
-            return False
-        return all(self[other] in values for other, values in key.declaration.when.items())
+            return f"while source.kind is {self.source.kind}"
+        unless, when = key.declaration.unless, key.declaration.when
+        for other in (*unless, *when):
+            value = self.effective(other)
+            if value == unless[other] if other in unless else self[other] not in when[other]:
+                return f"while {other} is {str(value).lower()}"
+        return None
 
     def effective(self, name: str) -> Any:
         """A key's value; for the one of Eb/N0 and Es/N0 that is not set, what the other implies."""

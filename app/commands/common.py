@@ -101,7 +101,7 @@ def silent_radio_hint(setup: Setup) -> str:
     return " The Pluto was not transmitting: for that, add --set pluto.transmit=true." * silent
 
 
-def setup_from(arguments: argparse.Namespace) -> Setup:
+def setup_from(arguments: argparse.Namespace, tell_unused: bool = True) -> Setup:
     """Values are checked against each other only once all are in, so their order is free."""
     values: dict[str, Any] = read_values(arguments.setup) if arguments.setup else {}
     if arguments.input is not None:
@@ -118,7 +118,11 @@ def setup_from(arguments: argparse.Namespace) -> Setup:
         values["channel.seed"] = arguments.seed
     if limits := getattr(arguments, "limit", None):
         values["limits.rules"] = "; ".join(filter(None, [values.get("limits.rules"), *limits]))
-    return assemble(arguments.preset, values)
+    setup = assemble(arguments.preset, values)
+    for name in (assignment.partition("=")[0].strip() for assignment in arguments.set):
+        if tell_unused and (why := setup.why_unused(name)):
+            warn(f"{name} has no effect {why}.")
+    return setup
 
 
 def check_output(out: Path, force: bool, setup: Setup | None = None) -> None:

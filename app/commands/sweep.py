@@ -38,7 +38,8 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     stop = StopRule(arguments.errors, arguments.max_bits)
-    sweep = Sweep(common.setup_from(arguments), tuple(map(parse_axis, arguments.over)), stop)
+    setup = common.setup_from(arguments, tell_unused=False)  # A key may matter at some points only.
+    sweep = Sweep(setup, tuple(map(parse_axis, arguments.over)), stop)
     field = check_field(arguments.y)
     plots = {field: arguments.plot} if arguments.plot else {}
     return run_to_files(sweep, arguments.csv, plots, arguments)

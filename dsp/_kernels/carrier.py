@@ -93,6 +93,9 @@ def power_law_sums(rows: SampleRows, fourth: bool, sums: Doubles, energies: Doub
 @Kernel
 def viterbi_loop(
     rows: SampleRows,
+    grid_columns: int,
+    grid_rows: int,
+    spacing: float,
     fourth: bool,
     scale: float,
     restart_each_row: bool,
@@ -118,5 +121,10 @@ def viterbi_loop(
             target[n] = value
         advances[row] = cycles - state.cycles
         state.cycles, state.frequency = cycles - np.rint(cycles), frequency
-        if state.gain_step > 0 and power > 0:  # With no decisions, the gain goes by the power.
-            state.gain *= (source.size / power) ** 0.05
+        if state.gain_step > 0 and power > 0:
+            expected = float(source.size)  # The signal's unit power, and the noise on top of it.
+            for value in target:
+                expected += energy(
+                    value - nearest_point(value, grid_columns, grid_rows, f32(spacing))
+                )
+            state.gain *= (expected / power) ** 0.05

@@ -6,8 +6,10 @@ from scipy import fft
 from dsp.arrays import Samples, as_samples, mean_power
 from dsp.fir import convolve
 
-#: Symbols of the response before its peak, and in all.
+#: Symbols of the response before its time, and in all. Its time is that of its peak, or one of
+#: `ADVANCES` before it, where an echo is stronger than the direct ray.
 LEAD, SPAN = 16, 64
+ADVANCES = range(0, 41, 4)
 _MOST_PREAMBLES = 64
 
 
@@ -61,6 +63,17 @@ class ChannelEstimate:
         slope = self._slope - self.template * (np.vdot(self.template, self._slope) / energy)
         delay = -(np.vdot(slope, window) / (gain or 1)).real / (np.vdot(slope, slope).real + 1e-30)
         return gain, float(delay), float(share)
+
+    def rotation(self, window: Samples) -> float:
+        """The CFO within a window, in cycles a symbol, from the turn between its halves."""
+        half = self.size // 2
+        early = np.vdot(self.template[:half], window[:half])
+        late = np.vdot(self.template[half:], window[half:])
+        return float(np.angle(late * early.conj())) / (2 * np.pi) * self._oversampling / half
+
+    def misfit(self, window: Samples) -> float:
+        """The power that no response of this span explains."""
+        return mean_power(window - self._predict(self.fit(window)))
 
     def update(self, window: Samples, known: bool = False) -> None:
         """Take a window at unit gain. If the response is `known`, only the noise is estimated."""

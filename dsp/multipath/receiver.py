@@ -11,7 +11,7 @@ from dsp.channel import multipath
 from dsp.channel.channel import Truth
 from dsp.multipath.demodulator import PreambleDemodulator
 from dsp.multipath.detector import Detector
-from dsp.multipath.estimation import LEAD, SPAN
+from dsp.multipath.estimation import ADVANCES, LEAD, SPAN
 from dsp.receiver.base import Receiver
 from dsp.receiver.demodulator import Timing
 from dsp.receiver.ideal import without_carrier
@@ -76,7 +76,7 @@ class PreambleReceiver(Receiver):
         self.counts.symbols = math.floor(self._total / self._rate)
 
     def _learn(self, echoes: Samples | None) -> float:
-        """Work out the true response from symbol to receive filter. Return its peak's delay."""
+        """Work out the true response from symbol to receive filter. Return its time's delay."""
         detector, rate = self._frames.detector, self._rate
         shaping, before = self._shaping_filter(), 3 * SPAN
         centre = -shaping.time + before
@@ -93,6 +93,8 @@ class PreambleReceiver(Receiver):
 
         trials = (np.argmax(fine) + np.arange(-4, 4)) / 8
         delay = float(max(trials, key=lambda x: np.linalg.norm(response(x))))
+        energies = np.array([np.linalg.norm(response(delay - x)) ** 2 for x in ADVANCES])
+        delay -= ADVANCES[int(np.argmax(energies >= 0.9999 * energies.max()))]
         if detector.oversampling == 1:  # In step with the direct ray, as the Padova report samples.
             delay = round(delay)
         self._frames.channel.set_response(response(delay))

@@ -38,6 +38,11 @@ class PhaseDistribution:
         return np.append(0, np.cumsum(self.shares))
 
 
+def _fade(bins: np.ndarray) -> Doubles:
+    """From 0 to 1 over the octave below a stage's lowest bin."""
+    return np.clip(2 * bins / _LOWEST_BIN - 1, 0, 1)
+
+
 class _Stage:
     def __init__(self) -> None:
         self.waiting = self.unfiltered = np.empty(0, np.float32)
@@ -97,18 +102,21 @@ class PhaseAnalyser:
         self._seen += steps.size
 
     def spectrum(self) -> PhaseSpectrum | None:
-        offsets, densities = [], []
+        offsets: list[Doubles] = []
+        densities, variance = [], 0.0
         for index, stage in reversed(list(enumerate(self._stages))):
             if stage.segments:
                 rate = self._sample_rate / RATIO**index
-                cycles = (
-                    np.arange(_LOWEST_BIN, RATIO * _LOWEST_BIN if index else _SIZE // 2) / _SIZE
-                )
-                step_density = stage.total[_LOWEST_BIN:][: cycles.size] / stage.segments / rate
+                bins = np.arange(1, RATIO * _LOWEST_BIN if index else _SIZE // 2)
                 # Decimated steps are those of the original rate, filtered and scaled by the ratio.
-                gain = 2 * RATIO**index * np.sin(np.pi * cycles / RATIO**index)
-                offsets.append(cycles * rate)
-                densities.append(step_density / gain**2)
+                gain = 2 * RATIO**index * np.sin(np.pi * bins / _SIZE / RATIO**index)
+                density = stage.total[bins] / stage.segments / rate / gain**2
+                # In the integral, stages fade into each other: a cut would split a spur's lobe.
+                weights = _fade(bins) if offsets else np.clip(bins - _LOWEST_BIN + 0.5, 0, 1)
+                weights -= _fade(bins / RATIO) if index else 0
+                variance += 2 * float(weights @ density) * rate / _SIZE
+                offsets.append(bins[bins >= _LOWEST_BIN] / _SIZE * rate)
+                densities.append(density[bins >= _LOWEST_BIN])
         if not offsets:
             return None
         offset, density = np.concatenate(offsets), np.concatenate(densities) + 1e-30
@@ -118,7 +126,7 @@ class PhaseAnalyser:
         return PhaseSpectrum(
             np.bincount(groups, offset) / sizes,
             10 * np.log10(np.bincount(groups, density) / sizes),
-            math.degrees(math.sqrt(2 * np.trapezoid(density, offset))),
+            math.degrees(math.sqrt(variance)),
         )
 
     def distribution(self, bins: int = 60) -> PhaseDistribution | None:

@@ -11,10 +11,13 @@ from dsp.quantities import parse_number
 from dsp.text_files import parsed_file, read_text
 
 _STARTS_AS_A_NUMBER = re.compile(r"[<>≤≥=~\s]*[-+−–]?[.,]?\d")
-_UNIT_IN_A_TITLE = re.compile(r"(?<![/A-Za-z])([kMG]?)Hz\b|(?<=[a-z])\s?/\s?([kMG])Hz\b")
+_UNIT_IN_A_TITLE = re.compile(r"(\d\s?|dbc?\s?/\s?)?(?<![a-z])([kmg]?)hz(?![a-z])", re.IGNORECASE)
+_ANOTHER_FREQUENCY = re.compile(r"carrier|cent(er|re)|signal|span|bw|bandwidth", re.IGNORECASE)
+_DATE_OR_NAME = re.compile(r"\d{1,4}([-/])\d\d?\1\d|.*\b(?![kMG]?Hz|dB)[A-Za-z]{3}")
+_MISTYPED = re.compile(r"(?=.*\d)[\d.lIoO]+")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")
 _MANY_GROUPS = re.compile(r"[1-9]\d{0,2}([., '])\d{3}(\1\d{3})+(?!\d)|[1-9]\d{0,2}( )\d{3}(?!\d)")
-_SCALES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+_SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 Row = tuple[int, list[str]]
 
 
@@ -37,6 +40,28 @@ def _delimiter(lines: list[str]) -> str:
     return " " if 2 * spaced > len(numeric) else ","
 
 
+def _title_scale(cells: list[str]) -> float | None:
+    """The unit of the offsets, if this title gives it."""
+    title = " ".join(cells[:2]) if re.match(r"x.?unit", cells[0], re.IGNORECASE) else cells[0]
+    if _ANOTHER_FREQUENCY.search(title) and "offset" not in title.lower():
+        return None
+    # After a number it is that number's unit, and after dBc the level's.
+    unit = next((found for found in _UNIT_IN_A_TITLE.finditer(title) if not found[1]), None)
+    if unit is None:
+        return None
+    return 1e-3 if unit[0] == "mHz" else _SCALES[unit[2].lower()]
+
+
+def _starts_the_data(line: str, cells: list[str]) -> bool:
+    if len(cells) > 1 and (
+        re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cells[0]) or _MISTYPED.fullmatch(cells[0])
+    ):
+        return True
+    if len(cells) == 1 and _DATE_OR_NAME.match(cells[0]) and not re.search(r"\s[-−–]\d", line):
+        return False
+    return bool(_STARTS_AS_A_NUMBER.match(cells[0]) and not re.search(r"[A-Za-z]{5}", line))
+
+
 def _data_rows(lines: list[str], delimiter: str) -> tuple[list[Row], float]:
     """The rows of numbers, and the unit of the offsets that the title above them gives."""
     rows: list[Row] = []
@@ -45,37 +70,39 @@ def _data_rows(lines: list[str], delimiter: str) -> tuple[list[Row], float]:
         cells = _cells(line, delimiter)
         if not any(cells) or (cells[0].startswith(("#", "%", "!")) and rows):
             continue
-        numeric = [bool(_STARTS_AS_A_NUMBER.match(cell)) for cell in cells]
-        bare = len(cells) > 1 and re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cells[0])
-        if rows or bare or (numeric[0] and not re.search(r"[A-Za-z]{5}", line)):
+        if rows or _starts_the_data(line, cells):
             if len(cells) != 2:
                 hint = " With decimal commas, put semicolons between the columns." * (
                     delimiter == ","
                 )
                 raise UsageError(f"row {number} should have 2 values, not {len(cells)}.{hint}")
             rows.append((number, cells))
-        elif not any(numeric):
-            unit = _UNIT_IN_A_TITLE.search(cells[0])
-            scale = (
-                _SCALES[unit[1] or unit[2] or ""] if unit and not re.search(r"\d", cells[0]) else 1
-            )
+        elif not any(map(_STARTS_AS_A_NUMBER.match, cells)):
+            scale = _title_scale(cells) or scale
     return rows, scale
 
 
-def _decimal_marks(rows: list[Row]) -> set[str]:
-    """The marks that the file uses in a way that only a decimal mark can be used."""
+def _decimal_mark(rows: list[Row], delimiter: str) -> str | None:
+    """Which of point and comma is the decimal mark, if the file as a whole settles that."""
     offsets = (_GROUPED.sub("", _MANY_GROUPS.sub("", cells[0])) for _, cells in rows)
-    return set(",.") & set("".join([*offsets, *(cells[1] for _, cells in rows)]))
+    marks = set(",.") & set("".join([*offsets, *(cells[1] for _, cells in rows)]))
+    groups = (_MANY_GROUPS.match(cells[0]) for _, cells in rows)
+    if len(marks) > 1 or (marks or {"."}) & {group[1] for group in groups if group}:
+        return None
+    if marks:
+        return marks.pop()
+    # A program that writes 1.000 for one writes three decimals on every row.
+    padded = all("." in cells[0] for _, cells in rows)
+    return "." if delimiter == "," or (delimiter != ";" and padded) else None
 
 
-def _offset_hz(text: str, decimal_marks: set[str], delimiter: str, scale: float) -> float:
+def _offset_hz(text: str, decimal_mark: str | None, scale: float) -> float:
     text = text.lstrip("<>≤≥=~ ")
     if grouped := _MANY_GROUPS.match(text):
         text = text.replace(grouped[1] or grouped[3], "")
     elif grouped := _GROUPED.match(text):
         mark = grouped[1]
-        usual = mark == "." and delimiter != ";" and "," not in decimal_marks
-        if decimal_marks != {mark} and not usual:
+        if mark != decimal_mark:
             whole, part = grouped[0].replace(mark, ""), grouped[0].replace(",", ".")
             raise ValueError(f"{text!r} could mean {whole} or {float(part):g}; write one of those")
         text = text.replace(",", ".")
@@ -88,11 +115,11 @@ def parse_mask(text: str) -> Mask:
     lines = text.splitlines()
     delimiter = _delimiter(lines)
     rows, scale = _data_rows(lines, delimiter)
-    marks = _decimal_marks(rows)
+    mark = _decimal_mark(rows, delimiter)
     points: dict[float, tuple[int, float]] = {}
     for number, (offset_text, level_text) in rows:
         try:
-            offset = _offset_hz(offset_text, marks, delimiter, scale)
+            offset = _offset_hz(offset_text, mark, scale)
             level = parse_number(level_text.replace(",", ".").replace("–", "-"), "dBc/Hz")
         except ValueError as error:
             raise UsageError(f"row {number}: {error}.") from None

@@ -12,10 +12,19 @@ from dsp.receiver.demodulator import Corrected, Demodulator, Timing
 from dsp.receiver.settings import LinkSettings
 from dsp.receiver.status import PROBE_POINTS, Details, Light, Lock, PhaseProbe, Probes, light
 
-_SIZE = 128
+_LEAST_STEP, _MOST_TRANSFORM = 1024, 4096
+_MOST_RIPPLE = 0.1  # The envelope's variance over its squared mean. For noise it is 0.27.
 _LEAST_SHARE = 0.88  # Of the power, in the line. Below about 9 dB, noise makes the phase slip.
 _SHOWN = 4096
 _NO_SYMBOLS = "A tone has no symbols."
+
+
+def _is_tone(samples: Samples) -> bool:
+    spectrum = periodogram(samples, samples.size)
+    line = np.roll(spectrum, 4 - int(np.argmax(spectrum)))[:9].sum()
+    envelope = np.abs(samples).astype(np.float64)
+    steady = envelope.var() < _MOST_RIPPLE * envelope.mean() ** 2
+    return bool(steady and line > _LEAST_SHARE * spectrum.sum())
 
 
 class ToneDemodulator(Demodulator):
@@ -33,12 +42,11 @@ class ToneDemodulator(Demodulator):
 
     def reset(self) -> None:
         self.sees_signal, self._last = False, no_samples()
+        self._usual_step = 0.0
 
     def process(self, symbols: Samples, timing: Timing) -> None:
         counts, samples = self.counts, symbols
-        spectrum = periodogram(samples[: 32 * _SIZE], _SIZE)
-        line = np.roll(spectrum, 4 - int(np.argmax(spectrum)))[:9].sum()
-        locked = bool(line > _LEAST_SHARE * spectrum.sum())
+        locked = _is_tone(samples[: min(1 << samples.size.bit_length() - 1, _MOST_TRANSFORM)])
         counts.lock_losses += self.sees_signal and not locked
         self.sees_signal = locked
         self._samples += samples.size
@@ -47,13 +55,19 @@ class ToneDemodulator(Demodulator):
         counts.symbols_since_lock += elapsed if locked or counts.locked_symbols else 0
         if locked:
             joined = np.concatenate([self._last, samples])
-            steps = np.angle(joined[1:] * joined[:-1].conj())
+            products = joined[1:] * joined[:-1].conj()
+            # Steps are taken about their mean, or noise would wrap those of a tone far off centre.
+            self._usual_step += float(np.angle(products.mean() * np.exp(-1j * self._usual_step)))
+            steps = np.angle(products * np.complex64(np.exp(-1j * self._usual_step)))
+            steps += np.float32(self._usual_step)
             self.analyser.process(steps)
             counts.locked_symbols += elapsed
             turns = float(steps.mean(dtype=np.float64)) / (2 * np.pi) * self._samples_per_symbol
             counts.carrier_cycles += turns * elapsed
             counts.carrier_symbols += elapsed
-        self._last = samples[-1:].copy() if locked else no_samples()
+            self._last = samples[-1:].copy()
+        else:
+            self.reset()
 
     def flush(self) -> None:
         """Nothing waits."""
@@ -79,7 +93,7 @@ class ToneReceiver(Receiver):
         self._tone = ToneDemodulator(sample_rate, samples_per_symbol)
         super().__init__(self._tone)
         self._samples_per_symbol = samples_per_symbol
-        self._step = int(min(max(sample_rate / 32, 8 * _SIZE), 1 << 17))
+        self._step = int(min(max(sample_rate / 32, _LEAST_STEP), 1 << 17))
         self.interrupt()
 
     @property
@@ -100,7 +114,7 @@ class ToneReceiver(Receiver):
         self._backlog.detach()
 
     def flush(self) -> None:
-        if len(self._backlog) >= 8 * _SIZE:
+        if len(self._backlog) >= _LEAST_STEP:
             self._run(len(self._backlog))
 
     def _run(self, count: int) -> None:
@@ -109,7 +123,7 @@ class ToneReceiver(Receiver):
         self._tone.process(samples, Timing())
 
     def lights(self) -> tuple[Light, ...]:
-        reason = "no tone stands 9 dB above the noise in the sampled band"
+        reason = "no tone stands 9 dB above all else in the sampled band"
         signal = light("Signal", self._tone.sees_signal, reason)
         return (signal, Light("Timing", Lock.OFF, "no symbols"), *self._tone.lights())
 

@@ -28,10 +28,13 @@ class ViterbiLoop(DecisionLoop):
     ) -> tuple[SampleRows, Doubles]:
         out, advances = np.empty(rows.shape, np.complex64), np.empty(len(rows))
         self.misfits = np.zeros(len(rows))
-        fourth = self._constellation.symmetry == 4
+        grid = self._constellation
         viterbi_loop(
             as_samples(rows),
-            fourth,
+            grid.columns,
+            grid.rows,
+            grid.spacing,
+            grid.symmetry == 4,
             self._scale,
             restart_each_row,
             self._state.record,

@@ -10,6 +10,7 @@ from app.files import replacing
 from app.setup import KEYS, Setup
 from app.setup_files import load_preset, load_setup, presets, save_setup
 from dsp.quantities import format_quantity, parse_number
+from main import main
 from tests.signals import ROOT, make_setup
 
 
@@ -148,3 +149,12 @@ def test_a_value_that_rounds_up_takes_the_next_prefix():
     assert format_quantity(999_999.9, "Bd", 5) == "1 MBd"
     assert format_quantity(999.97, "Hz", 3) == "1 kHz"
     assert format_quantity(999_999.9, "Bd") == "999.9999 kBd"
+
+
+def test_a_key_that_is_set_to_no_effect_is_told(capsys):
+    assignments = ("channel.echoes=1 -3", "waveform.carriers=64", "channel.ebn0_db=9")
+    assert main(["measure", "--symbols", "20k", *(f"--set={x}" for x in assignments)]) == 0
+    assert capsys.readouterr().err.splitlines() == [
+        "modemscope: channel.echoes has no effect while channel.multipath is none.",
+        "modemscope: waveform.carriers has no effect on the lab link, as it is set up.",
+    ]

@@ -181,3 +181,59 @@ def test_the_amplifier_saturates_and_spreads_the_spectrum():
     )
     assert 20 * np.log10(np.abs(driven).max()) == pytest.approx(-15 + 3, abs=0.5)
     assert shoulder_db(linear) < -45 < -35 < shoulder_db(driven)
+
+
+def after_a_step(setup, change):
+    """The result from 20 frames after the change."""
+    with Chain(setup) as chain:
+        for symbols, act in (
+            (50_000, lambda: chain.configure(setup.with_values(change))),
+            (50_000, chain.clear),
+            (400_000, chain.result),
+        ):
+            end = chain.counts.symbols + symbols
+            while chain.counts.symbols < end:
+                chain.step()
+            result = act()
+    return result
+
+
+@BOTH
+@pytest.mark.parametrize(("cfo_ppm", "esn0_db"), [(0.5, 25), (-1, 2), (2, 10)])
+def test_a_step_of_whole_cycles_a_frame_is_followed(preset, cfo_ppm, esn0_db):
+    setup = make_setup(preset, receiver__ideal_sync=False, channel__esn0_db=esn0_db)
+    result = after_a_step(setup, {"channel.cfo_ppm": cfo_ppm})
+    assert result.cfo_hz == pytest.approx(600 * cfo_ppm, abs=2)
+    assert result.bits > 200_000
+    assert result.bit_errors == 0
+
+
+@BOTH
+def test_a_step_of_the_clock_is_followed(preset):
+    setup = uncoded(preset, receiver__ideal_sync=False, channel__esn0_db=25)
+    result = after_a_step(setup, {"channel.sco_ppm": 40})
+    assert result.sco_ppm == pytest.approx(40, abs=0.5)
+    assert result.mer_db == pytest.approx(measure(setup, 100_000).mer_db, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("preset", "carriers", "sco_ppm"),
+    [("multipath-dfe", 512, -300), ("multipath-ofdm", 512, 300), ("multipath-ofdm", 4096, -100)],
+)
+def test_it_acquires_a_far_clock(preset, carriers, sco_ppm):
+    values = OFFSETS | {"channel__sco_ppm": sco_ppm, "waveform__carriers": carriers}
+    result = measure(make_setup(preset, channel__esn0_db=3, **values), 200_000)
+    assert result.sco_ppm == pytest.approx(sco_ppm, abs=1)
+    assert result.bits > 100_000
+    assert (result.bit_errors, result.frames_lost) == (0, 0)
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("delay", [15, 17, 38])
+def test_an_echo_may_be_stronger_than_the_direct_ray(delay, known):
+    """Zero forcing on rays of powers a and b leaves an MER of Es/N0 |a - b| / (a + b)."""
+    setup = uncoded(
+        "multipath-ofdm", waveform__cyclic_prefix=64, channel__multipath="custom",
+        channel__echoes=f"{delay} 3 0", channel__esn0_db=25, receiver__ideal_sync=known,
+    )  # fmt: skip
+    assert measure(setup, 100_000).mer_db == pytest.approx(25 + 10 * np.log10(1 / 3), abs=0.4)

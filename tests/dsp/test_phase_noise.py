@@ -14,7 +14,7 @@ from dsp.phase_noise.generator import PhaseNoise
 from dsp.phase_noise.mask_files import mask_file
 from dsp.phase_noise.masks import MASKS, Mask
 from tests.benchmarks.hard_channels import frame_error_rate
-from tests.signals import make_setup, noise, receive
+from tests.signals import foreign_signal, make_setup, noise, random_symbols, receive
 
 #: The deviation in degrees at 400 kS/s and at 40 MS/s.
 DEVIATIONS = {
@@ -147,9 +147,19 @@ CLEAN = Mask((100, 1000, 1e6), (-60.5, -80, -120.25))
         '"100","-60,5"\n"1000","-80"\n"1000000","-120,25"\n',
         "# Trace 1\nOffset (kHz)\tdBc/Hz\n0.1\t-60.5\n1\t-80\n1000\t-120.25\n",
         "100 Hz  -60.5 dBc/Hz\n1 kHz  -80 dBc/Hz\n1 MHz  -120.25 dBc/Hz\n",
+        *(
+            f"{title}\n0.1;-60.5\n1;-80\n1000;-120.25\n"
+            for title in (
+                "Offset (KHz);L", "offset_khz;l_dbc", "F/kHz;L/dBc", "Trace 1 offset (kHz);Level",
+                "Offset (kHz);Level\nmeasured;smoothed", "x-Unit;kHz;\ny-Unit;dBc/Hz;",
+                "f in kHz;L\nCarrier in GHz", "10 MHz OCXO\n2024-01-05\nf/kHz;L",
+            )
+        ),
+        "OFFSET (MHZ),L\n0.0001,-60.5\n0.001,-80\n1,-120.25\n",
+        "Carrier (GHz)\nRBW 1 kHz\nL in dBc/Hz\n100,-60.5\n1000,-80\n1e6,-120.25\n",
         "100;-60,5;\n1000;-80;\n1000;-80;\n1.000.000;-120,25;\n",
     ],
-)
+)  # fmt: skip
 def test_untidy_mask_files_read_as_the_clean_one(tmp_path, text, encoding):
     (tmp_path / "mask.csv").write_text(text, encoding)
     assert mask_file(str(tmp_path / "mask.csv")) == CLEAN
@@ -166,6 +176,9 @@ def test_untidy_mask_files_read_as_the_clean_one(tmp_path, text, encoding):
         ("100,-60\n1000,nan\n", "row 2"),
         ("f,L\n100,about -60\n1000,-80\n", "row 2"),
         ("offset,level\n", "no row"),
+        ("100\t-60\n1.000\t-70\n10.000\t-80\n", "row 2: '1.000' could mean"),
+        ("100,-60.5\n1.000,-70\n1.000.000,-80\n", "row 2: '1.000' could mean"),
+        ("l00,-60\n1000,-80\n", "row 1"),
     ],
 )
 def test_a_doubtful_mask_file_names_its_row(tmp_path, text, message):
@@ -184,3 +197,40 @@ def test_the_tracked_phase_that_is_shown_follows_the_true_one(preset):
             scopes.process(chain.step())
         trace = scopes.traces(0).phase
     assert np.std(trace.tracked_deg - trace.true_deg) < 4
+
+
+def heard_as_a_tone(samples):
+    return receive(make_setup("tone"), samples.astype(np.complex64))
+
+
+@pytest.mark.parametrize("cycles", [0, 0.3, -0.4, 0.499])
+def test_a_tone_anywhere_in_the_band_has_the_jitter_of_its_noise(cycles):
+    """Half of the noise is in the phase."""
+    rng, times = np.random.default_rng(1), np.arange(400_000)
+    receiver = heard_as_a_tone(np.exp(2j * np.pi * cycles * times) + noise(rng, times.size, 0.04))
+    assert receiver.details().jitter_deg == pytest.approx(np.degrees(0.02**0.5), rel=0.03)
+    assert receiver.counts.cfo_cycles / 4 == pytest.approx(cycles, abs=1e-5)
+
+
+@pytest.mark.parametrize("offset_hz", [400, 500, 760, 800, 840, 3200, 6400, 9000])
+def test_a_spur_has_its_jitter_also_between_the_analysers_stages(offset_hz):
+    phase = np.radians(2**0.5) * np.sin(2 * np.pi * offset_hz * np.arange(200_000) / 400e3)
+    jitter_deg = heard_as_a_tone(np.exp(1j * phase)).details().jitter_deg
+    assert jitter_deg == pytest.approx(1, rel=0.05)
+
+
+def test_a_narrow_signal_without_a_carrier_is_no_tone():
+    rng = np.random.default_rng(1)
+    modulated = foreign_signal(rng, random_symbols(rng, "qpsk", 2000), 100, 0.35, 50)
+    narrow_noise = signal.resample(noise(rng, 2000), 200_000)
+    for samples in (modulated, narrow_noise):
+        assert heard_as_a_tone(samples).counts.locked_symbols == 0
+
+
+@pytest.mark.parametrize(("modulation", "esn0_db"), [("bpsk", 4), ("qpsk", 8), ("64qam", 26)])
+def test_the_viterbi_tracker_does_not_flatter_the_mer(modulation, esn0_db):
+    setup = make_setup(
+        "custom", waveform__modulation=modulation, channel__esn0_db=esn0_db,
+        receiver__tracker="viterbi", receiver__tracker_bandwidth=2e-4,
+    )  # fmt: skip
+    assert esn0_db - 1 < measure(setup, 300_000).mer_db < esn0_db + 0.1
