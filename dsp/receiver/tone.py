@@ -13,18 +13,30 @@ from dsp.receiver.settings import LinkSettings
 from dsp.receiver.status import PROBE_POINTS, Details, Light, Lock, PhaseProbe, Probes, light
 
 _LEAST_STEP, _MOST_TRANSFORM = 1024, 4096
-_MOST_RIPPLE = 0.1  # The envelope's variance over its squared mean. For noise it is 0.27.
+# The envelope's variance over its squared mean: 0.06 with a spur at -9 dBc, and 0.27 for noise.
+_STEADY_RIPPLE, _SPUR_RIPPLE = 0.02, 0.08
 _LEAST_SHARE = 0.88  # Of the power, in the line. Below about 9 dB, noise makes the phase slip.
 _SHOWN = 4096
 _NO_SYMBOLS = "A tone has no symbols."
 
 
+def _line_share(samples: Samples, size: int) -> float:
+    """Of the power, within 4 bins of the strongest."""
+    spectrum = periodogram(samples, size)
+    return float(np.roll(spectrum, 4 - int(np.argmax(spectrum)))[:9].sum() / (spectrum.sum() or 1))
+
+
 def _is_tone(samples: Samples) -> bool:
-    spectrum = periodogram(samples, samples.size)
-    line = np.roll(spectrum, 4 - int(np.argmax(spectrum)))[:9].sum()
+    """Phase noise widens a line, but unlike modulation it leaves the envelope steady."""
+    if (share := _line_share(samples, 128)) <= _LEAST_SHARE:
+        return False
     envelope = np.abs(samples).astype(np.float64)
-    steady = envelope.var() < _MOST_RIPPLE * envelope.mean() ** 2
-    return bool(steady and line > _LEAST_SHARE * spectrum.sum())
+    # Half of the noise is in the envelope.
+    ripple = envelope.var() / envelope.mean() ** 2 - (1 - share) / 2
+    return bool(
+        ripple < _STEADY_RIPPLE
+        or (ripple < _SPUR_RIPPLE and _line_share(samples, samples.size) > _LEAST_SHARE)
+    )
 
 
 class ToneDemodulator(Demodulator):

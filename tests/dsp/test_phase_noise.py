@@ -234,3 +234,8 @@ def test_the_viterbi_tracker_does_not_flatter_the_mer(modulation, esn0_db):
         receiver__tracker="viterbi", receiver__tracker_bandwidth=2e-4,
     )  # fmt: skip
     assert esn0_db - 1 < measure(setup, 300_000).mer_db < esn0_db + 0.1
+
+
+def test_a_tone_under_the_critical_mask_holds_lock_and_has_the_masks_jitter():
+    result = measure(make_setup("tone", channel__phase_noise="critical"), 3_000_000)
+    assert (result.lock_losses, result.jitter_deg) == (0, pytest.approx(58.94, rel=0.05))
