@@ -264,7 +264,7 @@ class Runner:
         # The last counts and trends stay on the screen: they may be a whole night's.
         result = self.snapshot.result if self._live else None
         self._drop_chain()
-        traces = Traces.absent("Stopped by the error above.")
+        traces = Traces.absent("Stopped by an error.")
         traces = replace(traces, history=self._monitor.history or traces.history)
         self._publish(
             Snapshot(self.setup, RunState.FAILED, traces, result, error=message, question=question)

@@ -162,6 +162,12 @@ class Setup(ChainSettings):
     def changes_from(self, other: "Setup") -> list[Key]:
         return [key for name, key in KEYS.items() if self[name] != other[name]]
 
+    @property
+    def files(self) -> dict[str, str]:
+        """The keys that name a file, with their values."""
+        keys = (key for key in KEYS.values() if key.declaration.endings)
+        return {key.name: self[key.name] for key in keys if key.names_a_file(self[key.name])}
+
     def applies(self, name: str) -> bool:
         """Whether a key has any effect with this link, this source and the other values."""
         return self.why_unused(name) is None

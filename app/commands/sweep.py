@@ -56,7 +56,8 @@ def run_to_files(
         export.picture_format(path)
         if path.resolve() == out.resolve():
             raise UsageError("--plot and --csv name the same file.")
-    for path in (out, journal.path, export.beside(out, ".toml"), *plots.values()):
+        common.check_output(path, arguments.force or export.is_picture_of(sweep, path))
+    for path in (out, journal.path, export.beside(out, ".toml")):
         common.check_output(path, arguments.force or earlier is not None)
     rows, due_s = earlier or {}, 0.0
     if rows:

@@ -1,6 +1,8 @@
 """What an experiment is: a measurement inside the receiver that no result field holds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,7 @@ from hardware.simulated import SimulatedSource
 #: `field`, `label`, and the lists `x`, `y` and `theory`.
 Series = dict[str, Any]
 _LEAD_SYMBOLS = 128
+_cancelled: ContextVar[Callable[[], bool]] = ContextVar("cancelled", default=lambda: False)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,26 @@ class Experiment:
     #: If it has none, each series is one value, and the x axis is the sweep's.
     x_label: str = ""
     logarithmic: bool = False
+
+    def run_until(
+        self, cancelled: Callable[[], bool], setup: Setup, depth: int
+    ) -> list[Series] | None:
+        """None if it was cancelled, which it notices between `rounds`."""
+        token = _cancelled.set(cancelled)
+        try:
+            return self.run(setup, depth)
+        except CancelledError:
+            return None
+        finally:
+            _cancelled.reset(token)
+
+
+def rounds(count: int) -> Iterator[int]:
+    """`range`, for an experiment's long loops."""
+    for number in range(count):
+        if _cancelled.get()():
+            raise CancelledError
+        yield number
 
 
 def series(

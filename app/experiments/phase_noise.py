@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.errors import UsageError
-from app.experiments.base import Series, esn0, series
+from app.experiments.base import Series, esn0, rounds, series
 from app.setup import Setup
 from dsp.arrays import as_samples
 from dsp.channel.noise import GaussianNoise
@@ -29,7 +29,7 @@ def distribution(setup: Setup, depth: int) -> list[Series]:
     """In units of the mask's own deviation, beside the normal distribution."""
     mask, rate, source = _source(setup)
     edges, counts = np.linspace(-4, 4, 41), np.zeros(40)
-    for _ in range(depth // _BLOCK):
+    for _ in rounds(depth // _BLOCK):
         scaled = np.degrees(source.generate(_BLOCK)[::32]) / mask.deviation_deg(rate)
         counts += np.histogram(scaled, edges)[0]
     middles = edges[1:] - 0.1
@@ -58,7 +58,7 @@ def ensemble(setup: Setup, depth: int) -> list[Series]:
     times, rng = np.arange(0, _REALISATION, 1024), np.random.default_rng(setup.channel.seed)
     runs = [
         PhaseNoise(mask, rate, setup.channel.phase_noise_method, rng).generate(_REALISATION)[times]
-        for _ in range(depth // _REALISATION)
+        for _ in rounds(depth // _REALISATION)
     ]
     deviations = np.degrees(np.std(runs, axis=0))
     return [series("deviation", deviations, 1e3 * times / rate, mask.deviation_deg(rate))]
@@ -67,7 +67,7 @@ def ensemble(setup: Setup, depth: int) -> list[Series]:
 def spectrum(setup: Setup, depth: int) -> list[Series]:
     mask, rate, source = _source(setup)
     analyser, last = PhaseAnalyser(rate), source.generate(1)
-    for _ in range(depth // _BLOCK):
+    for _ in rounds(depth // _BLOCK):
         phases = source.generate(_BLOCK)
         analyser.process(np.diff(phases, prepend=last))
         last = phases[-1:]

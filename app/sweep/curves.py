@@ -101,6 +101,13 @@ def x_axis(sweep: Sweep) -> Axis:
     return next((axis for axis in sweep.axes if axis.numeric), sweep.axes[0])
 
 
+def categories(sweep: Sweep) -> tuple[Any, ...] | None:
+    """The x values, if they stand at the places 0, 1, 2, ... and not on a scale."""
+    experiment, axis = EXPERIMENTS.get(sweep.experiment or ""), x_axis(sweep)
+    scaled = axis.numeric and all(map(math.isfinite, axis.values))
+    return None if scaled or (experiment and experiment.x_label) else axis.values
+
+
 def _lines(row: Row, field: str, x: float) -> Iterator[tuple[str, list[Any]]]:
     """A label, and x, y, the interval and theory, for each value of this field in a row."""
     if "series" not in row:
@@ -114,7 +121,7 @@ def _lines(row: Row, field: str, x: float) -> Iterator[tuple[str, list[Any]]]:
 def chart(sweep: Sweep, rows: Mapping[int, Row], field: str = "ber") -> Chart:
     experiment, axis = EXPERIMENTS.get(sweep.experiment or ""), x_axis(sweep)
     own_x = experiment.x_label if experiment else ""
-    numeric = bool(own_x) or (axis.numeric and all(map(math.isfinite, axis.values)))
+    numeric = categories(sweep) is None
     logarithmic = experiment.logarithmic if experiment else field in _RATES
     named = [a.key for a in sweep.axes if (own_x or a is not axis) and len(a.values) > 1]
     families: dict[str, list[list[Any]]] = {}

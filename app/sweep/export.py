@@ -15,7 +15,7 @@ from app.files import plain_text, replacing
 from app.result import Result
 from app.setup_files import save_setup
 from app.sweep.curves import Chart, chart, labels, y_range
-from app.sweep.journal import recipe
+from app.sweep.journal import fingerprint, recipe
 from app.sweep.plan import Sweep
 from app.sweep.point import Row
 
@@ -109,5 +109,14 @@ def write_picture(
     kind, figure = picture_format(path), Figure((6.4, 4.6), 200, layout="constrained")
     _draw(figure.subplots(), [chart(sweep, rows, field) for sweep, rows in runs])
     description = json.dumps([recipe(sweep) for sweep, _ in runs])
+    source = _source([sweep for sweep, _ in runs])
     with replacing(path) as file:
-        figure.savefig(file, format=kind, metadata={"Description": description})
+        figure.savefig(file, format=kind, metadata={"Description": description, "Source": source})
+
+
+def _source(sweeps: Sequence[Sweep]) -> str:
+    return f"Modemscope sweep {' '.join(map(fingerprint, sweeps))}."
+
+
+def is_picture_of(sweep: Sweep, path: Path) -> bool:
+    return path.is_file() and _source([sweep]).encode() in path.read_bytes()

@@ -1,14 +1,12 @@
 """A sweep that runs in the background, for a window to watch."""
 
-import hashlib
-import json
 import logging
 import threading
 import time
 from pathlib import Path
 
 from app.errors import UsageError
-from app.sweep.journal import Journal, recipe
+from app.sweep.journal import Journal, fingerprint
 from app.sweep.plan import Sweep
 from app.sweep.point import Row
 from app.sweep.runner import run_sweep
@@ -25,8 +23,8 @@ class Job:
         if sweep.uses_a_radio:
             raise UsageError("The live view holds the radio. Sweep it with `modemscope sweep`.")
         self.sweep = sweep
-        name = hashlib.sha256(json.dumps(recipe(sweep)).encode()).hexdigest()[:16]
-        self._journal = Journal(folder / f"{name}.journal", sweep)
+        self.fingerprint = fingerprint(sweep)
+        self._journal = Journal(folder / f"{self.fingerprint}.journal", sweep)
         #: Replaced, and never changed, as points finish.
         self.rows: dict[int, Row] = {}
         self.error: str | None = None

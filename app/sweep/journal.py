@@ -1,5 +1,6 @@
 """A sweep's points on disk, a line of JSON each, so that a killed sweep resumes."""
 
+import hashlib
 import json
 import os
 from dataclasses import asdict
@@ -24,7 +25,12 @@ def recipe(sweep: Sweep) -> dict[str, Any]:
         "stop": asdict(sweep.stop),
         "cases": sweep.cases,
         "experiment": sweep.experiment,
+        "files": sweep.file_stamps,
     }
+
+
+def fingerprint(sweep: Sweep) -> str:
+    return hashlib.sha256(json.dumps(recipe(sweep)).encode()).hexdigest()[:16]
 
 
 def _is_recipe_of(sweep: Sweep, line: bytes) -> bool:
@@ -37,6 +43,7 @@ def _is_recipe_of(sweep: Sweep, line: bytes) -> bool:
             and tuple(Axis(key, tuple(x)) for key, x in stored["axes"].items()) == sweep.axes
             and StopRule(**stored["stop"]) == sweep.stop
             and (stored["cases"], stored["experiment"]) == (sweep.cases, sweep.experiment)
+            and stored.get("files", {}) == sweep.file_stamps
         )
     except (ValueError, KeyError, TypeError, AttributeError):
         return False

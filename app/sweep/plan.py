@@ -10,8 +10,10 @@ from typing import Any
 
 from app.errors import SetupError, UsageError
 from app.keys import Key
+from app.recorder import sigmf_paths
 from app.setup import Setup, find_key
 from dsp.quantities import parse_number
+from dsp.text_files import user_path
 
 MOST_POINTS = 10_000
 #: The key of an axis whose values name groups of settings.
@@ -104,6 +106,15 @@ class Sweep:
             except SetupError as error:
                 raise SetupError(f"At {describe(point)}: {error}") from None
         return setups
+
+    @cached_property
+    def file_stamps(self) -> dict[str, list[int]]:
+        """The size and time of change, in nanoseconds, of each file that the points read."""
+        named = {name for setup in self.setups for name in setup.files.values()}
+        paths = {x for name in named for x in (user_path(name), *sigmf_paths(user_path(name)))}
+        return {
+            str(x): [x.stat().st_size, x.stat().st_mtime_ns] for x in sorted(paths) if x.is_file()
+        }
 
     @property
     def uses_a_radio(self) -> bool:

@@ -21,8 +21,9 @@ def _is_done(chain: Chain, stop: StopRule) -> bool:
     if counts.bit_errors >= stop.errors and counts.codeword_errors >= failures:
         return True
     symbols = counts.symbols - chain.receiver.latency_symbols
-    if not counts.locked_symbols:
-        return symbols > _PATIENCE_SYMBOLS
+    if not counts.locked_symbols:  # Auto has no symbols until it knows their rate.
+        heard = symbols if counts.symbols else chain.samples / chain.samples_per_symbol
+        return heard > _PATIENCE_SYMBOLS
     # Where lock comes and goes, or the payload is unknown, the bits may never add up.
     sent_bits = symbols * setup.link.bits_per_symbol(setup)
     return counts.bits >= stop.max_bits or sent_bits >= stop.max_bits * (4 if counts.bits else 1)
@@ -36,7 +37,8 @@ def measure_point(
 ) -> Row | None:
     """None if it was cancelled. Its counts depend on the setup and the rule alone."""
     if experiment:
-        return {"series": EXPERIMENTS[experiment].run(setup, stop.max_bits)}
+        series = EXPERIMENTS[experiment].run_until(cancelled, setup, stop.max_bits)
+        return None if series is None else {"series": series}
     result = measure(
         setup, 10**15, watch=lambda chain, _: not (cancelled() or _is_done(chain, stop))
     )

@@ -51,7 +51,7 @@ def run_sweep(
                 while running and not cancel.is_set():
                     workers.check()
                     for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
-                        number, row = running.pop(future), future.result()
+                        number, row = running.pop(future), workers.result(future)
                         assert row
                         left.remove(number)
                         fruitless = 0

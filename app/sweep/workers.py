@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from abc import ABC, abstractmethod
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -13,8 +14,10 @@ from app.errors import UsageError
 from app.setup import Setup
 from app.sweep.plan import StopRule
 from app.sweep.point import Row, measure_point
+from dsp.text_files import user_path
 
 _CONNECT_S = 3
+NO_WORKERS_S = 20.0  # Time enough for Dask to restart one.
 _cancelled: Any = None  # In a worker process: the event that it shares with its parent.
 
 
@@ -31,6 +34,9 @@ class Workers(ABC):
     @abstractmethod
     def close(self) -> None:
         """Give up what is still running."""
+
+    def result(self, future: Future[Row | None]) -> Row | None:
+        return future.result()
 
     def check(self) -> None:  # noqa: B027
         """Raise if what was submitted can no longer finish."""
@@ -86,6 +92,15 @@ class Processes(Workers):
         self._pool.shutdown(cancel_futures=True)
 
 
+def _measure_in_cluster(setup: Setup, stop: StopRule, experiment: str | None) -> Row | None:
+    """Dask cannot stop a running task. It only marks one that nobody waits for any more."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return measure_point(setup, stop, experiment, lambda: task.state == "cancelled")
+
+
 class Cluster(Workers):
     """The scheduler gives the points of a worker that dies to the others."""
 
@@ -102,17 +117,39 @@ class Cluster(Workers):
                 "Check the address, which is like tcp://HOST:8786."
             ) from None
         self._address, self._executor = address, self._client.get_executor(pure=False)
+        self._staffed_at_s = time.monotonic()
         if not self._client.nthreads():
             self.close()
             raise UsageError(f"The cluster at {address} has no workers. Start `dask worker`.")
 
     def submit(self, *task: Any) -> Future[Row | None]:
-        future: Future[Row | None] = self._executor.submit(measure_point, *task)
+        setup, *rest = task
+        absolute = {key: str(user_path(name).absolute()) for key, name in setup.files.items()}
+        setup = setup.with_values(absolute) if absolute else setup
+        future: Future[Row | None] = self._executor.submit(_measure_in_cluster, setup, *rest)
         return future
+
+    def result(self, future: Future[Row | None]) -> Row | None:
+        try:
+            return future.result()
+        except (ImportError, RuntimeError) as error:
+            cause = " ".join(str(error).split())
+            raise UsageError(
+                f"The cluster at {self._address} failed ({cause}). Its scheduler and every "
+                "worker need this version of Modemscope."
+            ) from None
 
     def check(self) -> None:
         if self._client.status != "running":
             raise UsageError(f"The scheduler at {self._address} has gone. Run again to resume.")
+        unseen_s = time.monotonic() - self._staffed_at_s
+        if unseen_s > 1 and self._client.nthreads():
+            self._staffed_at_s = time.monotonic()
+        elif unseen_s > max(NO_WORKERS_S, 1):
+            raise UsageError(
+                f"The cluster at {self._address} has lost all its workers. Start `dask worker`, "
+                "and run again to resume."
+            )
 
     def close(self) -> None:
         self._client.close(timeout=_CONNECT_S)

@@ -29,6 +29,7 @@ _LONGEST_BINS = 65536 // BIN_SYMBOLS + 16
 _MARGIN_BINS = 2
 _QUIET_BINS = 7  # After which a burst is known to have ended.
 _FLOOR_STEPS = 256
+_DOUBTFUL_END = 4  # Symbols. By its level alone, a burst may seem to go on into the noise.
 _NO_LOOP = "Each burst's timing is estimated as a whole, without a loop."
 
 
@@ -39,8 +40,9 @@ class _BurstCounter(BackEnd):
     latency_symbols = 0
     log: SymbolLog
 
-    def __init__(self, pattern: Pattern, word: Samples) -> None:
+    def __init__(self, pattern: Pattern, word: Samples, length_known: bool) -> None:
         super().__init__(pattern.constellation)
+        self._unchecked = 0 if length_known else _DOUBTFUL_END
         self._payload, self.log = pattern.payload, SymbolLog(pattern.constellation, word)
         self.problem: str | None = "Signal: no burst stands above the noise"
 
@@ -59,7 +61,7 @@ class _BurstCounter(BackEnd):
         counts.timing_drift += float(times[-1] - times[0]) - (size - 1)
         counts.timing_symbols += size - 1
         symbols = burst.symbols
-        if not self._count_payload(symbols[burst.sync_length :]):
+        if not self._count_payload(symbols[burst.sync_length : size - self._unchecked]):
             counts.add_decided(symbols[None], self.constellation)
         self.log.put(symbols, burst.sync_length)
 
@@ -102,7 +104,8 @@ class BurstReceiver(Receiver):
     def __init__(
         self, settings: LinkSettings, samples_per_symbol: float, pattern: Pattern, word: Samples
     ) -> None:
-        waveform, self._counter = settings.waveform, _BurstCounter(pattern, word)
+        waveform = settings.waveform
+        self._counter = _BurstCounter(pattern, word, bool(waveform.burst_length))
         super().__init__(self._counter)
         loop = DecisionLoop(pattern.constellation, 0.0)
         self._format = BurstFormat(

@@ -4,13 +4,16 @@ import multiprocessing
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from app.errors import UsageError
 from app.setup_files import load_setup
-from app.sweep.curves import chart
+from app.sweep.curves import categories, chart
 from app.sweep.plan import StopRule, Sweep, parse_axis
 from app.sweep.point import measure_point
 from app.sweep.runner import choose_workers, run_sweep
@@ -89,7 +92,11 @@ def test_the_curve_has_theorys_values_and_bounds_where_there_are_no_errors(sweep
 
 @pytest.mark.parametrize(
     ("preset", "values", "locked"),
-    [("lab-dvbc", {"channel__ebn0_db": -30}, False), ("tone", {}, True)],
+    [
+        ("lab-dvbc", {"channel__ebn0_db": -30}, False),
+        ("tone", {}, True),
+        ("lab-dvbc", {"waveform__kind": "auto", "channel__ebn0_db": -30}, False),
+    ],
 )
 def test_a_point_that_counts_no_bits_ends(preset, values, locked):
     assert measure_point(make_setup(preset, **values), StopRule(100, 200_000))["locked"] == locked
@@ -107,7 +114,9 @@ def free_port():
         return server.getsockname()[1]
 
 
-def test_a_cluster_counts_the_same_even_if_a_worker_dies(sweep, on_one_thread, tmp_path):
+def test_a_cluster_counts_the_same_even_if_a_worker_dies(
+    sweep, on_one_thread, tmp_path, monkeypatch
+):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -128,6 +137,17 @@ def test_a_cluster_counts_the_same_even_if_a_worker_dies(sweep, on_one_thread, t
         first = next(points)
         workers[0].kill()
         assert counts([first, *points]) == counts(on_one_thread.items())
+
+        # The one worker that is left must drop an endless point for the next sweep to run.
+        endless = Sweep(sweep.setup, (parse_axis("channel.ebn0_db=30"),), StopRule(1, 10**15))
+        cancel, on_cluster = threading.Event(), choose_workers(sweep, cluster=address)
+        threading.Timer(1, cancel.set).start()
+        assert not list(run_sweep(endless, on_cluster, cancel=cancel))
+        assert list(run_sweep(replace(endless, stop=StopRule(1, 1000)), on_cluster))
+        monkeypatch.setattr("app.sweep.workers.NO_WORKERS_S", 0)
+        with closing(on_cluster()) as cluster, pytest.raises(UsageError, match="lost all its"):
+            workers[1].kill()
+            wait_for(cluster.check)
 
 
 def test_an_unreachable_cluster_is_named(tmp_path, capsys):
@@ -160,3 +180,27 @@ def test_a_killed_sweep_resumes_and_another_is_not_replaced(tmp_path, capsys, on
     assert main([*arguments, "--seed", "2"]) == 2
     assert "--force" in capsys.readouterr().err
     assert table(out) == rows
+
+
+def test_a_changed_input_file_makes_another_sweep_and_a_strange_picture_is_kept(tmp_path, capsys):
+    mask, own, strange = tmp_path / "mask.csv", tmp_path / "own.svg", tmp_path / "strange.png"
+    mask.write_text("100,-80\n")
+    strange.write_bytes(b"mine")
+    arguments = ["sweep", *QPSK, "--over", "channel.ebn0_db=4", "--csv", str(tmp_path / "out.csv")]
+    arguments += ["--set", f"channel.phase_noise={mask}"]
+    assert [main([*arguments, "--plot", str(x)]) for x in (own, own, strange)] == [0, 0, 2]
+    assert strange.read_bytes() == b"mine"
+    capsys.readouterr()
+    mask.write_text("100,-40.5\n")
+    assert main(arguments) == 2
+    assert "--force" in capsys.readouterr().err
+
+
+def test_a_long_experiment_can_be_cancelled():
+    setup, asked = make_setup("tone", channel__phase_noise="critical"), iter([False, True])
+    assert measure_point(setup, StopRule(1, 10**15), "phase-spectrum", lambda: next(asked)) is None
+
+
+def test_an_infinite_value_takes_a_sweep_off_the_numeric_axis(sweep):
+    assert categories(sweep) is None
+    assert categories(replace(sweep, axes=(parse_axis("channel.ebn0_db=8,inf"),))) == (8, np.inf)

@@ -143,3 +143,10 @@ def test_picsat_reads_9570_bd_without_being_told_of_bursts():
     assert result.symbol_rate == pytest.approx(9570, abs=3)
     assert result.lock_losses == 4  # One at the end of each burst.
     assert result.locked_share > 0.75
+
+
+def test_noise_after_a_bursts_end_is_not_counted_as_errors():
+    """Theory has a BER of 2e-19 here."""
+    result = measure(make_setup("custom", waveform__bursts=True, channel__ebn0_db=16), 500_000)
+    assert result.bits > 400_000
+    assert result.bit_errors == 0

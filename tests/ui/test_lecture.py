@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
 
+from app.setup_files import load_preset
 from app.snapshot import RunState
 from app.tours import load_tour, shipped_tours
 from tests.ui.test_panels import picture
@@ -135,6 +136,14 @@ def test_the_diagram_bypasses_a_stage_and_probes_a_point(driver, lecture):
     driver.click(lecture.diagram.blocks["receiver.timing_loop"])
     driver.click(lecture.diagram.probes["gardner"])
     assert off_the_grid(driver.counted(1_000_000)) > 0.12  # It still spins there.
+
+
+def test_the_equaliser_block_works_after_a_link_that_has_it_on_by_default(driver, lecture):
+    model = driver.window.model
+    for preset in ("dvb-c", "lab-dvbc"):
+        model.replace(load_preset(preset))
+    driver.click(lecture.diagram.blocks["receiver.equaliser"])
+    assert model.setup.effective("receiver.equaliser") == "adaptive"
 
 
 def test_a_single_step_is_short_and_escape_ends_slow_motion(driver, lecture, qtbot):

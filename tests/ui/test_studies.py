@@ -28,6 +28,9 @@ def test_a_sweep_is_drawn_exported_and_loaded_into_the_live_view(studies, qtbot,
     view.write_picture(tmp_path / "out.svg")
     assert "16-QAM" in (tmp_path / "out.svg").read_text()
 
+    driver.click("sweep.run")  # The same sweep again has nothing to measure, and nothing to lose.
+    assert (view.running, view.status.text()) == (False, "4 of 4 points.")
+
     scene_point = view.plot.item.getViewBox().mapViewToScene(QPointF(8, -2.034))
     qtbot.mouseClick(
         view.plot.viewport(), Qt.MouseButton.LeftButton, pos=view.plot.mapFromScene(scene_point)

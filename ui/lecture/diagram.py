@@ -55,9 +55,8 @@ class ChainDiagram(QWidget):
                 row.addWidget(dot)
         model.changed.connect(self._show_setup)
         self._show_setup()
-        self.setMinimumWidth(
-            1
-        )  # Its type follows its width, so its width must not follow its type.
+        # Its type follows its width, so its width must not follow its type.
+        self.setMinimumWidth(1)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         pixels = min(max(self.width() // 72, 10), 26)
@@ -91,7 +90,7 @@ class ChainDiagram(QWidget):
         for stage in _STAGES:
             on, block = setup.effective(stage.key) != stage.off, self.blocks[stage.key]
             if on:
-                self._last_on[stage.key] = setup[stage.key]
+                self._last_on[stage.key] = setup.effective(stage.key)
             block.setChecked(on)
             block.setVisible(setup.applies(stage.key))
         for point, dot in self.probes.items():

@@ -20,8 +20,9 @@ from app.errors import UsageError
 from app.layout import config_folder
 from app.studies import load_study, titles
 from app.sweep import export
-from app.sweep.curves import chart, fields_of, x_axis
+from app.sweep.curves import categories, chart, fields_of, x_axis
 from app.sweep.job import Job
+from app.sweep.journal import fingerprint
 from app.sweep.plan import Sweep
 from ui.dialogs import choose_file
 from ui.setup_model import SetupModel
@@ -33,6 +34,10 @@ _REFRESH_MS = 200
 _INVITATION = "Choose what to sweep, and press Run. The other settings are those on the right."
 _KEY = (
     "Dashed: theory or the bound. Triangle: no errors, upper bound. Click a point to run it live."
+)
+_EXPERIMENT_KEY = (
+    "Dashed: theory or the bound. This study runs blocks by themselves; a click runs the whole "
+    "receiver, which corrects offsets."
 )
 
 
@@ -82,7 +87,8 @@ class StudiesView(QWidget):
         column.addWidget(self.form)
         column.addLayout(row)
         column.addWidget(self.plot, 1)
-        column.addWidget(QLabel(_KEY))
+        self.key = QLabel()
+        column.addWidget(self.key)
 
         self._drawn: object = None
         self._timer = QTimer(self)
@@ -105,8 +111,9 @@ class StudiesView(QWidget):
         return bool(self.jobs and self.jobs[-1].running)
 
     def _comparable(self) -> list[Job]:
-        """The runs over the same key as the last. Others come back when that key is swept again."""
-        keys = [(x_axis(job.sweep).key, job.sweep.experiment) for job in self.jobs]
+        """The runs on the last one's x axis. Others come back when theirs is swept again."""
+        sweeps = [job.sweep for job in self.jobs]
+        keys = [(x_axis(x).key, categories(x), x.experiment) for x in sweeps]
         return [job for job, key in zip(self.jobs, keys, strict=True) if key == keys[-1]]
 
     def _run_or_cancel(self) -> None:
@@ -123,12 +130,16 @@ class StudiesView(QWidget):
 
     def _start(self, sweep: Callable[[], Sweep], field: str | None = None) -> None:
         try:
-            job = Job(sweep(), config_folder() / "sweeps")
+            wanted = sweep()
+            # The counts would be the same, and a cancelled second run would lose them.
+            same = (job for job in self.jobs if job.fingerprint == fingerprint(wanted))
+            whole = next((job for job in same if len(job.rows) == len(wanted.points)), None)
+            job = whole or Job(wanted, config_folder() / "sweeps")
         except UsageError as error:
             self.reported.emit(str(error))
             return
         self.reported.emit(None)
-        self.jobs = [*(old for old in self.jobs if old.rows and old.sweep != job.sweep), job]
+        self.jobs = [*(x for x in self.jobs if x.rows and x.fingerprint != job.fingerprint), job]
         self.form.offer_fields(fields_of(job.sweep), field)
         self._timer.start()
         self._refresh()
@@ -149,6 +160,7 @@ class StudiesView(QWidget):
         if self._drawn != (state := (field, [(id(job), len(job.rows)) for job in jobs])):
             self._drawn = state
             self.plot.show_charts([chart(job.sweep, job.rows, field) for job in jobs])
+        self.key.setText(_EXPERIMENT_KEY if jobs and jobs[-1].sweep.experiment else _KEY)
         anything = any(job.rows for job in jobs)
         self.plot.show_message("" if anything else "Starting…" if running else _INVITATION)
         self.buttons["run"].setText("Cancel" if running else "Run")
@@ -177,6 +189,8 @@ class StudiesView(QWidget):
                 raise UsageError(f"{path.name}.toml would be replaced. Choose another name.")
             export.write_csv(path, job.sweep, job.rows)
             export.write_setup(path, job.sweep)
+            # It was the replaced table's, whose command would take this one for its own.
+            export.beside(path, ".journal").unlink(missing_ok=True)
         except UsageError as error:
             self.reported.emit(str(error))
 
