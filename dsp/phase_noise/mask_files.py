@@ -11,10 +11,11 @@ from dsp.quantities import parse_number
 from dsp.text_files import parsed_file, read_text
 
 _STARTS_AS_A_NUMBER = re.compile(r"[<>≤≥=~\s]*[-+−–]?[.,]?\d")
-_UNIT_IN_A_TITLE = re.compile(r"(\d\s?|dbc?\s?/\s?)?(?<![a-z])([kmg]?)hz(?![a-z])", re.IGNORECASE)
+_UNIT_IN_A_TITLE = re.compile(r"(\d\s?|dbc?\s?/\s?)?(?<![a-z])([kmg]?) ?hz(?![a-z])", re.IGNORECASE)
 _ANOTHER_FREQUENCY = re.compile(r"carrier|cent(er|re)|signal|span|bw|bandwidth", re.IGNORECASE)
 _DATE_OR_NAME = re.compile(r"\d{1,4}([-/])\d\d?\1\d|.*\b(?![kMG]?Hz|dB)[A-Za-z]{3}")
 _MISTYPED = re.compile(r"(?=.*\d)[\d.lIoO]+")
+_NO_OFFSET = re.compile(r"nan|[-+]?inf(inity)?|#?n/?a|#[a-z/0]+[!?]|[^#%!].*\d", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")
 _MANY_GROUPS = re.compile(r"[1-9]\d{0,2}([., '])\d{3}(\1\d{3})+(?!\d)|[1-9]\d{0,2}( )\d{3}(?!\d)")
 _SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -57,6 +58,8 @@ def _starts_the_data(line: str, cells: list[str]) -> bool:
         re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cells[0]) or _MISTYPED.fullmatch(cells[0])
     ):
         return True
+    if len(cells) == 2 and _NO_OFFSET.fullmatch(cells[0]) and re.match(r"[-−–]\d", cells[1]):
+        return True  # A level with a bad offset, which is not to be dropped as a title.
     if len(cells) == 1 and _DATE_OR_NAME.match(cells[0]) and not re.search(r"\s[-−–]\d", line):
         return False
     return bool(_STARTS_AS_A_NUMBER.match(cells[0]) and not re.search(r"[A-Za-z]{5}", line))

@@ -150,7 +150,8 @@ CLEAN = Mask((100, 1000, 1e6), (-60.5, -80, -120.25))
         *(
             f"{title}\n0.1;-60.5\n1;-80\n1000;-120.25\n"
             for title in (
-                "Offset (KHz);L", "offset_khz;l_dbc", "F/kHz;L/dBc", "Trace 1 offset (kHz);Level",
+                "Offset (KHz);L", "offset_khz;l_dbc", "f (k Hz);L", "F/kHz;L/dBc",
+                "Trace 1 offset (kHz);Level",
                 "Offset (kHz);Level\nmeasured;smoothed", "x-Unit;kHz;\ny-Unit;dBc/Hz;",
                 "f in kHz;L\nCarrier in GHz", "10 MHz OCXO\n2024-01-05\nf/kHz;L",
             )
@@ -179,6 +180,7 @@ def test_untidy_mask_files_read_as_the_clean_one(tmp_path, text, encoding):
         ("100\t-60\n1.000\t-70\n10.000\t-80\n", "row 2: '1.000' could mean"),
         ("100,-60.5\n1.000,-70\n1.000.000,-80\n", "row 2: '1.000' could mean"),
         ("l00,-60\n1000,-80\n", "row 1"),
+        *((f"f,L\n{x},-60\n1000,-80\n", "row 2") for x in ("NaN", "n/a", "#DIV/0!", "about 1")),
     ],
 )
 def test_a_doubtful_mask_file_names_its_row(tmp_path, text, message):
