@@ -1,3 +1,4 @@
+import compileall
 import contextlib
 import importlib
 import os
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from dsp.jit import all_kernels
 from hardware.pluto import library
 from hardware.source import DeviceError
+from tests.signals import ROOT
 from tests.standin import StandIn
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -35,6 +37,14 @@ def pytest_addoption(parser, pluginmanager):
     # pytest-qt would end the whole run, though only tests/ui needs it.
     if QT_PROBLEM:
         pluginmanager.unregister(importlib.import_module("pytestqt.plugin"))
+
+
+def pytest_configure(config):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers fill the cores already.
+    # Many tests start the program. Where Python writes no bytecode, each would compile it anew.
+    if not hasattr(config, "workerinput"):
+        for package in ("app", "dsp", "hardware", "ui"):
+            compileall.compile_dir(ROOT / package, quiet=2)
 
 
 def pytest_terminal_summary(terminalreporter):

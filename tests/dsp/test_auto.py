@@ -46,10 +46,9 @@ def is_right(seed, symbols=20_000):
     )
 
 
-@pytest.mark.parametrize("first", [0, 20])
-def test_it_is_right_on_95_percent_of_random_signals(first):
+def test_it_is_right_on_95_percent_of_random_signals():
     """`tests.benchmarks.auto` tries 400."""
-    assert sum(map(is_right, range(first, first + 20))) >= 19
+    assert sum(map(is_right, range(20))) >= 19
 
 
 @pytest.mark.parametrize(

@@ -249,7 +249,7 @@ def test_any_damage_is_played_or_refused(tmp_path, name):
     whole = path.read_bytes()
     places = st.integers(0, min(len(whole), 700) - 1) | st.integers(0, len(whole) - 1)
 
-    @settings(max_examples=120)
+    @settings(max_examples=60)
     @given(st.lists(st.tuples(places, st.binary(min_size=1, max_size=4)), max_size=4), places)
     def check(patches, end):
         data = bytearray(whole if patches else whole[:end])

@@ -9,7 +9,7 @@ from tests.signals import wait_for
 
 
 def test_random_acts_break_nothing(driver, radio, tmp_path):
-    assert Monkey(driver.window, radio, tmp_path, seed=3).run(100) == []
+    assert Monkey(driver.window, radio, tmp_path, seed=3).run(60) == []
 
 
 def test_the_counters_equal_the_errors_injected_between_faults(

@@ -8,7 +8,10 @@ from tests.ui.conftest import PATIENCE_MS
 
 @pytest.fixture
 def studies(open_window):
-    driver = open_window(waveform__modulation="qpsk", receiver__ideal_sync=True)
+    """At a low rate, so that the live chain leaves the cores to the sweep."""
+    driver = open_window(
+        waveform__modulation="qpsk", receiver__ideal_sync=True, waveform__symbol_rate=5e5
+    )
     driver.window.commands["studies"].trigger()
     return driver, driver.window.studies
 
