@@ -14,6 +14,7 @@ from dsp.links import LINKS, SENDING_LINKS
 from dsp.links.base import Link
 from dsp.phase_noise.masks import MASKS, Mask
 from dsp.receiver.settings import LinkSettings
+from dsp.text_files import user_path
 from hardware import SOURCES
 from hardware.settings import FORMAT_ENDINGS, ChainSettings, InputSettings
 
@@ -168,6 +169,12 @@ class Setup(ChainSettings):
         keys = (key for key in KEYS.values() if key.declaration.endings)
         return {key.name: self[key.name] for key in keys if key.names_a_file(self[key.name])}
 
+    def with_absolute_paths(self) -> "Setup":
+        """So that it means the same from any folder."""
+        return self.with_values(
+            {key: str(user_path(name).absolute()) for key, name in self.files.items()}
+        )
+
     def applies(self, name: str) -> bool:
         """Whether a key has any effect with this link, this source and the other values."""
         return self.why_unused(name) is None
@@ -186,11 +193,10 @@ class Setup(ChainSettings):
         owners = [kind for kind, source in SOURCES.items() if key.table in source.tables]
         if owners and self.source.kind not in owners:
             return f"while source.kind is {self.source.kind}"
-        unless, when = key.declaration.unless, key.declaration.when
-        for other in (*unless, *when):
-            value = self.effective(other)
-            if value == unless[other] if other in unless else self[other] not in when[other]:
-                return f"while {other} is {str(value).lower()}"
+        against = [x for x, value in key.declaration.unless.items() if self.effective(x) == value]
+        against += [x for x, values in key.declaration.when.items() if self[x] not in values]
+        if against:
+            return f"while {against[0]} is {str(self.effective(against[0])).lower()}"
         return None
 
     def effective(self, name: str) -> Any:

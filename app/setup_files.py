@@ -66,12 +66,7 @@ def load_setup(path: Path | str, base: Setup | None = None) -> Setup:
 
 def setup_text(setup: Setup) -> str:
     """Every key, so that the file means the same whatever the defaults become."""
-    absolute = {
-        name: str(user_path(setup[name]).absolute())
-        for name, key in KEYS.items()
-        if key.names_a_file(setup[name])
-    }
-    document = {"format": FORMAT, **setup.with_values(absolute).model_dump(exclude_none=True)}
+    document = {"format": FORMAT, **setup.with_absolute_paths().model_dump(exclude_none=True)}
     return tomli_w.dumps(document)
 
 

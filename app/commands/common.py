@@ -21,7 +21,7 @@ from app.errors import UsageError
 from app.opening import assemble
 from app.recorder import Recorder, recorder_for, sigmf_paths
 from app.scpi.server import LOOPBACK, ScpiServer
-from app.setup import KEYS, Setup
+from app.setup import Setup
 from app.setup_files import DEFAULT_PRESET, read_values
 from dsp.quantities import parse_number
 from dsp.text_files import user_path
@@ -127,12 +127,10 @@ def setup_from(arguments: argparse.Namespace, tell_unused: bool = True) -> Setup
 
 def check_output(out: Path, force: bool, setup: Setup | None = None) -> None:
     """Not even `force` replaces a file that `setup` reads."""
-    for name, key in KEYS.items() if setup and out.exists() else ():
-        if setup and key.names_a_file(setup[name]):
-            read = user_path(setup[name])
-            for path in (read, *sigmf_paths(read)):
-                if path.exists() and path.samefile(out):
-                    raise UsageError(f"{out} is read as {name}. Choose another name.")
+    for key, name in setup.files.items() if setup and out.exists() else ():
+        read = user_path(name)
+        if any(path.exists() and path.samefile(out) for path in (read, *sigmf_paths(read))):
+            raise UsageError(f"{out} is read as {key}. Choose another name.")
     if not out.parent.is_dir():
         raise UsageError(f"Cannot write {out}: there is no folder {out.parent}.")
     if out.exists() and not out.is_file():

@@ -14,7 +14,6 @@ from app.errors import UsageError
 from app.setup import Setup
 from app.sweep.plan import StopRule
 from app.sweep.point import Row, measure_point
-from dsp.text_files import user_path
 
 _CONNECT_S = 3
 NO_WORKERS_S = 20.0  # Time enough for Dask to restart one.
@@ -124,8 +123,7 @@ class Cluster(Workers):
 
     def submit(self, *task: Any) -> Future[Row | None]:
         setup, *rest = task
-        absolute = {key: str(user_path(name).absolute()) for key, name in setup.files.items()}
-        setup = setup.with_values(absolute) if absolute else setup
+        setup = setup.with_absolute_paths()
         future: Future[Row | None] = self._executor.submit(_measure_in_cluster, setup, *rest)
         return future
 

@@ -132,9 +132,8 @@ class StudiesView(QWidget):
         try:
             wanted = sweep()
             # The counts would be the same, and a cancelled second run would lose them.
-            same = (job for job in self.jobs if job.fingerprint == fingerprint(wanted))
-            whole = next((job for job in same if len(job.rows) == len(wanted.points)), None)
-            job = whole or Job(wanted, config_folder() / "sweeps")
+            whole = {x.fingerprint: x for x in self.jobs if len(x.rows) == len(x.sweep.points)}
+            job = whole.get(fingerprint(wanted)) or Job(wanted, config_folder() / "sweeps")
         except UsageError as error:
             self.reported.emit(str(error))
             return
