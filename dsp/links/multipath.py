@@ -105,6 +105,7 @@ class PreambleLink(Link):
 
 class DfeLink(PreambleLink):
     kind = "sc-dfe"
+    fixed_stages = ("Preamble", "Matched filter", "DFE")
     detector = DfeDetector
     own_keys = frozenset(
         {
@@ -137,6 +138,7 @@ class OfdmLink(PreambleLink):
     """Its symbol rate is the rate of the transform's samples: the carriers times their spacing."""
 
     kind = "ofdm"
+    fixed_stages = ("Preamble", "Drop prefix", "FFT", "Zero forcing")
     detector = ofdm.OfdmDetector
     own_keys = frozenset({"waveform.carriers", "waveform.cyclic_prefix"})
 

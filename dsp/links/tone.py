@@ -26,6 +26,7 @@ class ToneLink(Link):
 
     kind = "tone"
     has_dc = True
+    fixed_stages = ("Phase steps", "Decimation", "Spectrum")
 
     def keys(self, settings: LinkSettings) -> frozenset[str]:
         return frozenset(f"waveform.{key}" for key in _KEYS)

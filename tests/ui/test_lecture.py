@@ -146,6 +146,13 @@ def test_the_equaliser_block_works_after_a_link_that_has_it_on_by_default(driver
     assert model.setup.effective("receiver.equaliser") == "adaptive"
 
 
+def test_the_diagram_names_the_stages_that_cannot_be_bypassed(driver, lecture):
+    assert not lecture.diagram.fixed.isVisible()
+    driver.window.model.replace(load_preset("multipath-ofdm"))
+    assert lecture.diagram.fixed.isVisible()
+    assert "Zero forcing" in lecture.diagram.fixed.text()
+
+
 def test_a_single_step_is_short_and_escape_ends_slow_motion(driver, lecture, qtbot):
     before = single_steps(driver, 3).result.symbols
     after = single_steps(driver, 1)

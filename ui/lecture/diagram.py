@@ -6,7 +6,7 @@ from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
-from PyQt6.QtWidgets import QHBoxLayout, QPushButton, QWidget
+from PyQt6.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
 
 from ui.setup_model import SetupModel
 
@@ -53,6 +53,10 @@ class ChainDiagram(QWidget):
                 dot.setAccessibleName(f"Probe {stage.probe}")
                 dot.clicked.connect(partial(self._probe, stage.probe))
                 row.addWidget(dot)
+        self.fixed = QLabel()
+        self.fixed.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.fixed.setToolTip("These stages cannot be bypassed")
+        row.insertWidget(row.indexOf(self.blocks["coding.code"]), self.fixed)
         model.changed.connect(self._show_setup)
         self._show_setup()
         # Its type follows its width, so its width must not follow its type.
@@ -62,6 +66,7 @@ class ChainDiagram(QWidget):
         pixels = min(max(self.width() // 72, 10), 26)
         self.setStyleSheet(
             f"QPushButton {{ font-size: {pixels}px; padding: 4px {pixels // 3}px; }}"
+            f"QLabel {{ font-size: {pixels}px; }}"
         )
 
     @staticmethod
@@ -93,6 +98,8 @@ class ChainDiagram(QWidget):
                 self._last_on[stage.key] = setup.effective(stage.key)
             block.setChecked(on)
             block.setVisible(setup.applies(stage.key))
+        self.fixed.setText("   →   ".join(setup.link.fixed_stages))
+        self.fixed.setVisible(bool(setup.link.fixed_stages))
         for point, dot in self.probes.items():
             dot.setChecked(point == setup[_PROBED])
             dot.setText("●" if dot.isChecked() else "○")

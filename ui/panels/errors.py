@@ -67,9 +67,10 @@ class ErrorsPanel(TablePanel):
     def _draw_ber(self, trend: TrendTrace, theory: float | None) -> None:
         self._levels = self.ber.draw(self._ages(trend), trend.bit_errors, trend.bits)
         self.mer.setData([], [])
-        self.theory.setVisible(bool(theory))
+        level, (low, high) = math.log10(theory) if theory else -math.inf, self._levels
+        self.theory.setVisible(low <= level <= high)  # From outside, half its label would show.
         if theory:
-            self.theory.setValue(math.log10(theory))
+            self.theory.setValue(level)
         self.plot.set_labels(self.x_label, self.y_label)
 
     def _draw_mer(self, trend: TrendTrace) -> None:
